@@ -1,11 +1,13 @@
 """What users attach to entities."""
 
+from esper3d.components.billboard import Billboard
 from esper3d.components.bounds import Bounds
 from esper3d.components.camera import Camera
 from esper3d.components.controls import FlyControl, OrbitControl
 from esper3d.components.detail import LOD, Proxy, Streamed
-from esper3d.components.hierarchy import Hidden, Parent
-from esper3d.components.light import Light
+from esper3d.components.hierarchy import Hidden, Instance, Parent, Switch
+from esper3d.components.layers import Layers
+from esper3d.components.light import Light, LightScope
 from esper3d.components.material import Material, Queue
 from esper3d.components.mesh import Mesh
 from esper3d.components.texture import Texture
@@ -14,11 +16,15 @@ from esper3d.components.visibility import Occluder, Portal, Room
 
 __all__ = [
     "LOD",
+    "Billboard",
     "Bounds",
     "Camera",
     "FlyControl",
     "Hidden",
+    "Instance",
+    "Layers",
     "Light",
+    "LightScope",
     "Material",
     "Mesh",
     "Occluder",
@@ -29,6 +35,7 @@ __all__ = [
     "Queue",
     "Room",
     "Streamed",
+    "Switch",
     "Texture",
     "Transform",
 ]

@@ -4,6 +4,7 @@ import math
 from typing import Any, Self
 
 from esper3d.components.checks import LIMIT, flag, non_negative, number, optional, positive, refusal
+from esper3d.components.layers import as_layers
 from esper3d.components.tracked import Setting, Tracked
 
 
@@ -19,7 +20,7 @@ class Camera(Tracked):
 
     With `aspect=None`, width over height follows the target. `height` is `None` unless the camera is orthographic.
     With `occlusion`, what is behind other meshes is culled anew in each frame. Levels of detail may be off by
-    `pixel_error` pixels, and objects under `min_pixels` across are dropped.
+    `pixel_error` pixels, and objects under `min_pixels` across are dropped. It sees the `layers` given, or all.
     """
 
     __slots__ = ()
@@ -32,6 +33,7 @@ class Camera(Tracked):
     occlusion = Setting(flag)
     pixel_error = Setting(non_negative)
     min_pixels = Setting(non_negative)
+    layers = Setting(optional(as_layers))
 
     def __init__(
         self,
@@ -43,6 +45,7 @@ class Camera(Tracked):
         occlusion: bool = False,
         pixel_error: float = 1.0,
         min_pixels: float = 0,
+        layers: Any = None,
     ) -> None:
         super().__init__()
         self._assign(
@@ -54,6 +57,7 @@ class Camera(Tracked):
             occlusion=occlusion,
             pixel_error=pixel_error,
             min_pixels=min_pixels,
+            layers=layers,
         )
 
     @classmethod
@@ -67,9 +71,10 @@ class Camera(Tracked):
         occlusion: bool = False,
         pixel_error: float = 1.0,
         min_pixels: float = 0,
+        layers: Any = None,
     ) -> Self:
         """A camera with parallel rays that sees `height` metres from top to bottom. `near` may be zero or negative."""
-        camera = cls(occlusion=occlusion, pixel_error=pixel_error, min_pixels=min_pixels)
+        camera = cls(occlusion=occlusion, pixel_error=pixel_error, min_pixels=min_pixels, layers=layers)
         camera._assign(height=positive("height", height), near=near, far=far, aspect=aspect)
         return camera
 

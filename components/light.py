@@ -1,5 +1,6 @@
 """Lights."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 from esper3d.components.checks import (
@@ -96,3 +97,8 @@ class Light(Tracked):
         inner, outer = values["inner_angle"], values["outer_angle"]
         if inner > outer:
             raise ValueError(f"inner_angle ({inner:g}) must not be more than outer_angle ({outer:g})")
+
+
+@dataclass(frozen=True, slots=True)
+class LightScope:
+    """The lights in this entity's subtree shine on that subtree alone. Lights from outside it still reach in."""

@@ -3,7 +3,7 @@
 import sys
 from array import array
 from collections.abc import Callable, Hashable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 from weakref import WeakSet
 
 import numpy as np
@@ -11,9 +11,10 @@ import numpy as np
 from esper3d.components.checks import Array
 from esper3d.components.transform import DOUBLES, PACKED_IDENTITY, ROW_BYTES
 from esper3d.engine import workers
-from esper3d.engine.kernels import detail, structure, transforms, volumes
+from esper3d.engine.kernels import detail, structure, traits, transforms, volumes
 from esper3d.engine.kernels.layout import (
     CENTER,
+    COPY,
     EDITED,
     HALF_SIZE,
     IS_SPHERE,
@@ -22,7 +23,9 @@ from esper3d.engine.kernels.layout import (
     MESH,
     MOVED,
     NODE,
+    TRAITS,
     USE,
+    WATCHED,
     WIDTH,
     Rows,
 )
@@ -43,6 +46,31 @@ class WorldReader(Protocol):
         """Copy the world matrices that may still be asked for: they are about to change."""
 
 
+class Edited(NamedTuple):
+    """Rows that came, went or changed. One that went has no entity now, and one that came had none before."""
+
+    rows: Array
+    before: Array  # NODE
+    entities_before: Array
+    is_for_all_paths: bool  # so that the copies of these rows change with them
+
+
+class Copier(Protocol):
+    """What keeps the rows under instances."""
+
+    version: int
+
+    def edited(self, edited: Edited) -> None: ...
+
+    def follow_moves(self, written: Array) -> None: ...
+
+    def copies_of(self, originals: Array) -> Array: ...
+
+    def originals_of(self, copies: Array) -> Array: ...
+
+    def are_roots(self, copies: Array) -> Array: ...
+
+
 class Graph:
     """A row is a path through the scene. Only `entity` ties it to esper, and many rows may name one entity."""
 
@@ -59,6 +87,7 @@ class Graph:
             stretch=("f4", 1),
             entity=("i8", 1),
             uses=((USE, 3), 1),
+            traits=(TRAITS, 1),
             **work_lists,
         )
         self.table.columns.world[0] = np.eye(4, 3).ravel()
@@ -69,6 +98,10 @@ class Graph:
         self.lods = LodRegistry(self.shapes, self.materials)
         self.level_memories: dict[Hashable, Array] = {}  # by view, for `detail.Selection`
         self.index = SpatialIndex()
+        self.copier: Copier | None = None
+        self.followers: list[Callable[[Edited], None]] = []
+        self.watchers: list[Callable[[Array], None]] = []  # each is given all watched rows that were disturbed
+        self.has_billboards = False
         self.world_readers: WeakSet[WorldReader] = WeakSet()
         # Counts every change that may alter a view; and those among them that are more than a camera or light moving.
         self.version = self.content_version = 0
@@ -91,29 +124,64 @@ class Graph:
     def rows_left(self) -> int:
         return MAX_ROWS + 1 - self.slots.end + len(self.slots.free)
 
-    def apply(self, edits: Array) -> list[int]:
+    def take_rows(self, count: int) -> Array:
+        self.reserve(count)
+        return self.slots.take_many(count)
+
+    def apply(self, edits: Array, is_for_all_paths: bool = True, entities_before: Array | None = None) -> list[int]:
         """Apply `structure.apply_edits`, and return the indices of those that would have closed a cycle."""
+        edited = None
+        if self.followers or self.copier:
+            rows = edits[:, structure.ROW].copy()
+            if entities_before is None:
+                entities_before = self.table.columns.entity[rows]
+            edited = Edited(rows, self.table.columns.nodes[rows], entities_before, is_for_all_paths)
         orphans, refused = np.empty(3 * len(edits) + 1, np.int32), np.empty(len(edits), np.int32)
         shapes, materials = self.shapes.table.columns, self.materials.table.columns
         count = structure.apply_edits(self.table.columns, shapes, materials, edits, orphans, refused)
         for memory in self.level_memories.values():
             memory[edits[:, structure.ROW].compress(edits[:, structure.ROW] < len(memory))] = 0
         self._orphans += orphans[1 : 1 + orphans[0]].tolist()
+        if edited is not None:
+            for follow in self.followers:
+                follow(edited)
+            if self.copier:  # last, since it makes further edits
+                self.copier.edited(edited)
         return list(refused[:count].tolist())
 
     def remove_subtrees(self, tops: list[int]) -> tuple[list[int], list[int]]:
-        """Free distinct rows and all below them. Returns the rows below, and their entities."""
+        """Free distinct rows and all below them. Returns the rows below that are not copies, and their entities."""
         rows = self.table.columns
         rows.scratch[: len(tops)] = tops
+        given = rows.entity[rows.scratch[: len(tops)]]
         doomed = rows.scratch[: structure.add_descendants(rows, rows.scratch, len(tops))]
-        below = doomed[len(tops) :].tolist()
-        entities = rows.entity[below].tolist() if below else []
+        below = doomed[len(tops) :]
+        entities_before, originals, entities = given, [], []
+        if len(below):
+            entities_before = np.concatenate([given, rows.entity[below]])
+            kept = below[rows.nodes["flags"][below] & COPY == 0]
+            originals, entities = kept.tolist(), rows.entity[kept].tolist()
+            self.slots.free += below.tolist()
+        self.slots.free += tops
         edits = np.zeros((len(doomed), structure.EDIT_COLUMNS), np.int64)
         edits[:, structure.ROW] = doomed
-        self.apply(edits)
-        self.slots.free += below
-        self.slots.free += tops
-        return below, entities
+        self.apply(edits, entities_before=entities_before)
+        return originals, entities
+
+    def veto(self, rows: Array, cause: int, are_vetoed: Array) -> None:
+        traits.veto(self.table.columns, rows.astype(np.int64), cause, are_vetoed)
+
+    def watch(self, rows: Array | int) -> None:
+        """Until each next moves or is edited, which includes all that it inherits."""
+        self.table.columns.nodes["marks"][rows] |= WATCHED
+
+    def pin(self, slots: tuple[int, ...], change: int) -> None:
+        """Keep shapes that no row may hold, with 1; or let them go again, with -1."""
+        for slot in filter(None, slots):
+            self.shapes.pins[slot] += change
+            if not self.shapes.pins[slot]:
+                del self.shapes.pins[slot]
+                self._orphans.append(slot)
 
     def clear_local(self, row: int) -> None:
         self.memory[row * ROW_BYTES : (row + 1) * ROW_BYTES] = PACKED_IDENTITY
@@ -155,7 +223,10 @@ class Graph:
     def update_worlds(self) -> None:
         rows = self.table.columns
         written, self.moved = self.moved, []
-        count, seen = transforms.take_moved(rows.nodes, rows.moved, np.frombuffer(array("I", written), np.uint32))
+        listed = np.frombuffer(array("I", written), np.uint32)
+        if self.copier:
+            self.copier.follow_moves(listed)
+        count, seen = transforms.take_moved(rows.nodes, rows.moved, listed)
         written.clear()  # transforms still refer to it
         tops = rows.moved[1 : 1 + count]
         self.version += 1
@@ -181,6 +252,10 @@ class Graph:
                 count += sum(workers.share_out(update, [rest[at : at + step] for at in range(0, len(rest), step)]))
         self._rows_changed += count if seen else 0
         self.worlds_are_stale = self._reshaped = False
+        if count := rows.disturbed.item(0):
+            disturbed, rows.disturbed[0] = rows.disturbed[1 : 1 + count].astype(np.int64), 0
+            for watcher in self.watchers:
+                watcher(disturbed)
 
     def update_bounds(self) -> None:
         self.index.update(self.table.columns, self.shapes.table.columns.volume, self.slots.end, self._rows_changed)

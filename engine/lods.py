@@ -92,7 +92,7 @@ class LodRegistry:
         return self._holds[allowance, orthographic]
 
     def release_if_unused(self, slot: int) -> None:
-        if not self._shapes.table.columns.first_user[slot]:
+        if not self._shapes.table.columns.first_user[slot] and not self._shapes.pins[slot]:
             lod = self.held.pop(slot)
             del self._slots[_key(lod)]
             self._shapes.slots.free.append(slot)

@@ -7,6 +7,7 @@ from esper3d.engine.graph import Graph
 from esper3d.engine.kernels import detail, queues, sorting
 from esper3d.engine.kernels.layout import (
     BACKGROUND,
+    COPY,
     HIDDEN,
     LEVELS,
     LISTED_AS_BACKGROUND,
@@ -41,7 +42,7 @@ class Queues:
     From `count` on, they list once more those whose next level is fading in.
     """
 
-    __slots__ = ("count", "draws", "ends", "entities", "rows", "shares", "triangles")
+    __slots__ = ("are_originals", "count", "draws", "ends", "entities", "rows", "shares", "triangles")
 
     def __init__(
         self,
@@ -96,6 +97,9 @@ class Queues:
             listing.rows,
             workspace.draws[:draw_count].copy(),
         )
+        self.are_originals: Array | slice = slice(None)  # an index into the first `count`
+        if graph.copier:
+            self.are_originals = rows.nodes["flags"][listing.rows[:count]] & COPY == 0
         # For each listed row, the share of pixels that it leaves to its next level; negated for that level itself.
         self.shares: Array | None = None
         if fading and selection is not None:

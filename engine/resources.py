@@ -78,6 +78,7 @@ class ShapeRegistry:
         self.arrays: dict[int, tuple[Array, Array]] = {}  # what the addresses in the table point into
         self.digests = {0: 0}  # of those arrays, as far as they were asked for
         self.holders = defaultdict[int, set[int]](set)  # the LODs that have a slot as a level
+        self.pins = Counter[int]()
         self._observers = observers
 
     def take_slot(self) -> int:
@@ -112,7 +113,7 @@ class ShapeRegistry:
             observer.shape_changed(slot)
 
     def release_if_unused(self, slot: int) -> None:
-        if slot in self.held and not self.table.columns.first_user[slot] and not self.holders.get(slot):
+        if slot in self.held and not (self.table.columns.first_user[slot] or self.holders.get(slot) or self.pins[slot]):
             shape = self.held.pop(slot)
             self.slots.free.append(slot)
             self.arrays.pop(slot, None)

@@ -8,6 +8,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from esper3d.components.checks import Array
+
 Columns = TypeVar("Columns")
 
 # From this size on, huge pages save more in address translation than their rounding wastes.
@@ -60,6 +62,14 @@ class Slots:
             return self.free.pop()
         self.end += 1
         return self.end - 1
+
+    def take_many(self, count: int) -> Array:
+        """As an array, in rising order."""
+        kept = max(0, len(self.free) - count)
+        reused, start = np.sort(np.array(self.free[kept:], np.int64)), self.end
+        del self.free[kept:]
+        self.end += count - len(reused)
+        return np.concatenate([reused, np.arange(start, self.end)])
 
 
 def _map(size: int) -> mmap.mmap:

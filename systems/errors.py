@@ -1,6 +1,6 @@
 """What the scene raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class SceneError(ValueError):
@@ -12,6 +12,11 @@ class SceneError(ValueError):
 
 
 _MOST_REPORTED = 10
+_MOST_NAMED = 12
+
+
+def shortened(entities: Sequence[int], separator: str) -> str:
+    return separator.join([*map(str, entities[:_MOST_NAMED]), *["..."] * (len(entities) > _MOST_NAMED)])
 
 
 def combined(errors: list[SceneError]) -> SceneError:

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 
 import esper
 
-from esper3d.components import Parent
+from esper3d.components import Instance, Parent
 
 Components = dict[type, Any]
 
@@ -26,6 +26,7 @@ class Changes:
         self.journal: list[int] = []
         # Positions in the journal.
         self.parented: dict[int, int] = {}
+        self.instanced: dict[int, int] = {}
         self.condemned: dict[int, int] = {}
         self._last_touched: dict[int, int] | None = None
 
@@ -33,7 +34,8 @@ class Changes:
         """Move the contents to a new object. The containers stay, since hooks refer to them."""
         taken = Changes()
         taken.journal, taken.parented, taken.condemned = self.journal[:], self.parented.copy(), self.condemned.copy()
-        for container in (self.journal, self.parented, self.condemned):
+        taken.instanced = self.instanced.copy()
+        for container in (self.journal, self.parented, self.instanced, self.condemned):
             container.clear()
         return taken
 
@@ -43,13 +45,10 @@ class Changes:
         others = [entity for entity in dict.fromkeys(self.journal) if entity not in parented]
         return others + sorted(parented, key=parented.__getitem__)
 
-    def died_after_parenting(self, parent: int, child: int) -> bool | None:
-        """`None` if the child's `Parent` is older than these changes."""
-        if child not in self.parented:
-            return None
+    def died_after(self, entity: int, position: int) -> bool:
         if self._last_touched is None:
-            self._last_touched = {entity: position for position, entity in enumerate(self.journal)}
-        return self.condemned.get(parent, self._last_touched.get(parent, -1)) > self.parented[child]
+            self._last_touched = {touched: at for at, touched in enumerate(self.journal)}
+        return self.condemned.get(entity, self._last_touched.get(entity, -1)) > position
 
 
 class World(Protocol):
@@ -74,6 +73,12 @@ class World(Protocol):
     def take_changes(self) -> tuple[Changes, bool]:
         """The changes, and whether the database was cleared before them."""
 
+    def watch(self, kind: type) -> list[int]:
+        """From now on, the list gets each entity on which a game's own kind of component comes or goes."""
+
+    def holders(self, kind: type) -> Collection[int]:
+        """The entities that have a kind which is watched, with those that are dead."""
+
     def put(self, entity: int, kind: type, component: object) -> None:
         """Add, replace or, given `None`, remove a component."""
 
@@ -84,9 +89,9 @@ class World(Protocol):
 
 
 class _WatchedSet(set[int]):
-    __slots__ = ("journal", "parented")
+    __slots__ = ("journal", "positions")
     journal: list[int]
-    parented: dict[int, int]
+    positions: dict[int, int]
 
     # esper drops a set that has become empty.
     __bool__ = True.__bool__
@@ -100,11 +105,13 @@ class _WatchedSet(set[int]):
         _discard(self, entity)
 
 
-class _WatchedParents(_WatchedSet):
+class _WatchedLinks(_WatchedSet):
+    """Of components that name another entity."""
+
     __slots__ = ()
 
     def add(self, entity: int, _add: Any = set.add) -> None:
-        self.parented[entity] = len(self.journal)
+        self.positions[entity] = len(self.journal)
         self.journal.append(entity)
         _add(self, entity)
 
@@ -147,6 +154,7 @@ class HookedWorld:
     def __init__(self, kinds: Sequence[type], before_removals: Callable[[], None], module: Any = esper) -> None:
         self._esper = module
         self._kinds, self._changes = kinds, Changes()
+        self._own_journals: dict[type, list[int]] = {}
         self._sets: dict[type, set[int]] = self._esper._components
         self._caches = (self._esper._get_component_cache, self._esper._get_components_cache)
         self.entities: dict[int, Components] = self._esper._entities
@@ -162,15 +170,31 @@ class HookedWorld:
         self._watch()
 
     def _watch(self) -> None:
+        for kind, journal in self._own_journals.items():
+            self._watch_own(kind, journal)
+            journal += self._sets[kind]
         present: set[int] = set()
+        links: dict[type, dict[int, int]] = {Parent: self._changes.parented, Instance: self._changes.instanced}
         for kind in self._kinds:
-            watched = (_WatchedParents if kind is Parent else _WatchedSet)(self._sets.get(kind, ()))
-            watched.journal, watched.parented = self._changes.journal, self._changes.parented
+            watched = (_WatchedLinks if kind in links else _WatchedSet)(self._sets.get(kind, ()))
+            watched.journal, watched.positions = self._changes.journal, links.get(kind, {})
             self._sets[kind] = watched
             present |= watched
         self._sentinel_kind, self._sentinel = kind, watched
         self._changes.take()
         self._changes.journal += sorted(present)
+
+    def _watch_own(self, kind: type, journal: list[int]) -> None:
+        watched = self._sets[kind] = _WatchedSet(self._sets.get(kind, ()))
+        watched.journal = journal
+
+    def watch(self, kind: type) -> list[int]:
+        if kind not in self._own_journals:
+            self._watch_own(kind, self._own_journals.setdefault(kind, []))
+        return self._own_journals[kind]
+
+    def holders(self, kind: type) -> Collection[int]:
+        return self._sets.get(kind, ())
 
     def is_current(self) -> bool:
         return self._esper._entities is self.entities
@@ -233,6 +257,7 @@ class PolledWorld:
         self.dead: set[int] = set()
         self._kinds, self._tag, self._name = kinds, _WorldTag(), esper.current_world
         self._changes = Changes()
+        self._own_journals: dict[type, list[int]] = {}
         esper.add_processor(self._tag)
 
     def is_current(self) -> bool:
@@ -254,7 +279,7 @@ class PolledWorld:
 
     def _poll(self) -> None:
         present: dict[int, Components] = {}
-        for kind in self._kinds:
+        for kind in (*self._kinds, *self._own_journals):
             component: Any
             for entity, component in esper.get_component(kind):
                 if esper.entity_exists(entity):
@@ -267,7 +292,19 @@ class PolledWorld:
             before, now = self.entities.get(entity), present.get(entity)
             if before is None or now is None or any(before.get(kind) is not now.get(kind) for kind in self._kinds):
                 self._changes.journal.append(entity)
+            for kind, journal in self._own_journals.items():
+                if (before or {}).get(kind) is not (now or {}).get(kind):
+                    journal.append(entity)
         self.entities = present
+
+    def watch(self, kind: type) -> list[int]:
+        if kind not in self._own_journals:
+            self._own_journals[kind] = []
+            self.has_changes()
+        return self._own_journals[kind]
+
+    def holders(self, kind: type) -> Collection[int]:
+        return [entity for entity, held in self.entities.items() if kind in held]
 
     def take_changes(self) -> tuple[Changes, bool]:
         return self._changes.take(), False

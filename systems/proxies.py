@@ -7,7 +7,7 @@ import numpy as np
 from esper3d.assets.detail.proxies import LEAST_ERROR, make_proxy
 from esper3d.components import Bounds, Material, Proxy
 from esper3d.engine.kernels.layout import BACKGROUND, HIDDEN, OVERRIDDEN
-from esper3d.engine.kernels.structure import list_subtree
+from esper3d.engine.paths import subtree
 from esper3d.systems.errors import SceneError
 from esper3d.systems.steps import Steps, entity_id
 
@@ -21,7 +21,7 @@ def proxy_of(steps: Steps, entity: Any, triangles: int) -> Proxy:
             raise steps.lacking(entity, "has nothing to make a proxy of")
         if not np.linalg.det(graph.world(top)):
             raise SceneError(f"entity {entity} is scaled flat, so it has no space of its own for a proxy", [entity])
-        rows = columns.scratch[: list_subtree(columns.nodes, top, columns.scratch)].copy()
+        rows = subtree(graph, top)
         rows = rows[(columns.nodes["shape"][rows] > 0) & (columns.nodes["flags"][rows] & (HIDDEN | BACKGROUND) == 0)]
         if not len(rows):
             raise steps.lacking(entity, "has nothing to make a proxy of")

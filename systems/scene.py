@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack
@@ -16,7 +15,6 @@ from esper3d.components import Camera, Proxy
 from esper3d.components.checks import Array, VectorLike, choice, flag, positive, read_only, refusal
 from esper3d.components.color import rgba
 from esper3d.components.snapshot import Snapshot, snapshot
-from esper3d.components.texture import MAX_SIDE
 from esper3d.engine.gl.context import is_released, with_headless_context
 from esper3d.engine.gl.renderer import CHANNELS, Look, Renderer
 from esper3d.engine.visibility.pvs import PVS
@@ -24,34 +22,24 @@ from esper3d.engine.window import Window
 from esper3d.systems import baking, bulk, loop, proxies
 from esper3d.systems.clock import Clock
 from esper3d.systems.errors import SceneError
+from esper3d.systems.open_graph import OpenGraph
+from esper3d.systems.queries import Queries
+from esper3d.systems.scene_base import checked_size
 from esper3d.systems.steps import Size, Steps, entity_id
 from esper3d.systems.streaming import Streaming
 from esper3d.systems.view import View
 
 
-def _size(value: Any) -> Size:
-    try:
-        width, height = map(operator.index, value)
-        if 0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE:
-            return width, height
-    except (TypeError, ValueError):
-        pass
-    raise refusal("size", f"a width and a height from 1 to {MAX_SIDE} pixels", value)
-
-
-class Scene:
+class Scene(Queries, OpenGraph):
     """The 3D side of one esper world; `install()` makes it. Every read sees all writes made so far."""
 
     __slots__ = (
         "__weakref__",
-        "_chosen_camera",
         "_clock",
         "_headless",
         "_look",
         "_main_size",
         "_renderer",
-        "_size",
-        "_steps",
         "_streaming",
         "_window",
     )
@@ -61,42 +49,15 @@ class Scene:
         if Scene._of_current_world() is not None:
             raise SceneError("this world has a scene already, which install() returns")
         Steps.let_go_of_deleted_worlds()
-        self._steps, self._clock = Steps(), Clock()
-        self._streaming = Streaming(self._steps)
+        super().__init__()
+        self._clock, self._streaming = Clock(), Streaming(self._steps)
         self._steps.mirror.world.keep_alive(self)
-        self._chosen_camera: tuple[int, int] | None = None  # the entity, and the generation of ids
-        self._size = (1920, 1080)
         self._main_size: Size | None = None  # of the last draw of `scene.camera`, which an inset leaves alone
         self._look = Look(background=rgba("background", "#20242c"), exposure=1.0, samples=4)
         self._renderer: Renderer | None = None
         self._headless: Renderer | None = None
         self._window: Window | None = None
         Scene._all.add(self)
-
-    @property
-    def camera(self) -> int | None:
-        """The camera that is drawn. Unless one is set and still there, it is that with the lowest id, if any."""
-        mirror = self._steps.mirror
-        with self._steps.lock:
-            self._steps.sync()
-        cameras, chosen = mirror.rare[Camera], self._chosen_camera
-        if chosen is not None and chosen[0] in cameras and chosen[1] == mirror.generation:
-            return chosen[0]
-        return min(cameras) if cameras else None
-
-    @camera.setter
-    def camera(self, entity: int | None) -> None:
-        with self._steps.lock:
-            self._chosen_camera = None if entity is None else (self._camera(entity), self._steps.mirror.generation)
-
-    @property
-    def size(self) -> Size:
-        """The pixels that views and snapshots have by default: at first 1920x1080, then those of the last target."""
-        return self._size
-
-    @size.setter
-    def size(self, size: Size) -> None:
-        self._size = _size(size)
 
     @property
     def clock(self) -> Clock:
@@ -206,7 +167,7 @@ class Scene:
     def view(self, camera: int | None = None, size: Size | None = None) -> View:
         """What a camera sees: by default `scene.camera`, sized as the last target (at first 1920x1080)."""
         with self._steps.lock:
-            frame = self._steps.queue(self._camera(camera), self._size if size is None else _size(size))
+            frame = self._steps.queue(self._camera(camera), self._size_or_default(size))
             return View._of(frame, self._steps.lock)
 
     def bounds(self, entity: int) -> tuple[Array, Array]:
@@ -253,7 +214,7 @@ class Scene:
         """
         choice("channel", channel, CHANNELS)
         with self._steps.lock:
-            entity, pixels = self._camera(camera), self._size if size is None else _size(size)
+            entity, pixels = self._camera(camera), self._size_or_default(size)
             frame = self._steps.queue(entity, pixels)
             self._size = pixels
 
@@ -303,7 +264,7 @@ class Scene:
             raise refusal("title", "a string", title)
         if frames is not None and not (isinstance(frames, Integral) and frames >= 0):
             raise refusal("frames", "None or a whole number from 0", frames)
-        turns = self._run(_size(size), title, flag("vsync", vsync), flag("stats", stats), frames)
+        turns = self._run(checked_size(size), title, flag("vsync", vsync), flag("stats", stats), frames)
         if camera is not None:
             self.camera = camera
         return turns
@@ -345,18 +306,6 @@ class Scene:
 
     def _new_renderer(self, ctx: moderngl.Context) -> Renderer:
         return Renderer(ctx, self._steps.graph, self._steps.lighting, self._steps.mirror.rare[Camera])
-
-    def _camera(self, camera: int | None) -> int:
-        if camera is None:
-            camera = self.camera
-            if camera is None:
-                raise SceneError("the scene has no camera: give an entity a Transform and a Camera")
-            return camera
-        camera = entity_id("camera", camera)
-        self._steps.sync()
-        if camera not in self._steps.mirror.rare[Camera]:
-            raise self._steps.lacking(camera, "has no Camera")
-        return camera
 
     def _describe(self) -> str:
         if self.camera is None:

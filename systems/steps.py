@@ -8,8 +8,9 @@ from weakref import WeakSet
 
 import numpy as np
 
-from esper3d.components import Camera, Occluder, Portal, Proxy, Room, Transform
+from esper3d.components import Camera, Instance, Occluder, Portal, Proxy, Room, Switch, Transform
 from esper3d.components.checks import Array
+from esper3d.components.layers import ALL_LAYERS
 from esper3d.engine.frame import Frame
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels.frustum import Planes
@@ -21,6 +22,8 @@ from esper3d.engine.visibility.depth import DepthCulling
 from esper3d.engine.visibility.rooms import RoomCulling
 from esper3d.systems.errors import SceneError, combined
 from esper3d.systems.groups import Groups
+from esper3d.systems.instances import Instances
+from esper3d.systems.switches import Switches
 from esper3d.systems.sync import Sync
 
 Size = tuple[int, int]
@@ -45,11 +48,13 @@ class Steps:
         self.graph = Graph(self._catch_up)
         self.lighting = Lighting(self.graph)
         self.mirror = Sync(self.graph, self.lighting, Steps._reclaim, self._sync_quietly)
+        self.mirror.settlers = {Instance: Instances, Switch: Switches}
         self.culling = True
         self.own_cull: OwnCull | None = None
         self.frames: dict[tuple[int, Size], tuple[Any, Frame]] = {}  # by camera and size, with the camera's settings
         self.baked: BakedCulling | None = None
         self._rooms: RoomCulling | None = None
+        self._rooms_saw = 0  # the version of the copies
         self._changed_portals: set[Portal] = set()
         self._groups = Groups(self.mirror)
         self.planes, self._workspace = Planes.empty(), Workspace()
@@ -92,7 +97,7 @@ class Steps:
 
     def sync(self) -> None:
         mirror, graph = self.mirror, self.graph
-        if mirror.world.has_changes() or graph.shapes.changed or graph.materials.changed:
+        if mirror.world.has_changes() or graph.shapes.changed or graph.materials.changed or mirror.inbox:
             mirror.run()
         if mirror.errors:
             errors, mirror.errors = mirror.errors, []
@@ -119,6 +124,8 @@ class Steps:
             self.own_cull = None
             self.frames.clear()
         arrivals, settings = self.mirror.arrivals, component._values
+        if self._rooms is not None and self.graph.copier and self.graph.copier.version != self._rooms_saw:
+            arrivals[Room].update(self.mirror.rare[Room])
         if arrivals[Room] or arrivals[Portal] or self._changed_portals:
             self._read_rooms()
         kept = self.frames.get((camera, size))
@@ -126,11 +133,12 @@ class Steps:
             return kept[1]
 
         row, lens = self.mirror.row_of[camera], Lens.of(component, size)
-        frame = Frame(self.graph, row, lens, self.planes, self.culling)
+        layers = ALL_LAYERS if settings["layers"] is None else settings["layers"]._mask
+        frame = Frame(self.graph, row, lens, self.planes, self.culling, layers)
         if self.mirror.rare[Proxy] or arrivals[Proxy]:
             while self._groups.review(camera, frame, lens.metres(settings["pixel_error"], size[1])):
                 self.bounds()
-                frame = Frame(self.graph, row, lens, self.planes, self.culling)
+                frame = Frame(self.graph, row, lens, self.planes, self.culling, layers)
         if self.own_cull is not None:
             self._filter(camera, frame, self.own_cull)
         if self.culling:
@@ -141,7 +149,8 @@ class Steps:
             if self._rooms is not None:
                 self._rooms.apply(frame)
             if settings["occlusion"]:
-                self._depth.apply(frame, marked_only=bool(self.mirror.rare[Occluder]))
+                with frame.turning:
+                    self._depth.apply(frame, marked_only=bool(self.mirror.rare[Occluder]))
         if len(self.frames) > _SPARE_FRAMES + 2 * len(cameras):
             self.frames.clear()
         self.frames[camera, size] = (settings, frame)
@@ -154,10 +163,9 @@ class Steps:
                 self._background = (self.graph.content_version, background_rows(self.graph))
             lens, pixel_error = frame.lens, self.frames[camera, size][0]["pixel_error"]
             selection = self.graph.selection((camera, size), lens.metres(pixel_error, size[1]), lens.orthographic)
-            viewpoint = (frame.pose, lens.orthographic)
-            frame.queues = Queues(
-                self.graph, self._workspace, frame.survivors, self._background[1], viewpoint, selection
-            )
+            viewpoint, background = (frame.pose, lens.orthographic), frame.admit_background(self._background[1])
+            with frame.turning:
+                frame.queues = Queues(self.graph, self._workspace, frame.survivors, background, viewpoint, selection)
             frame.is_queued = True
         return frame
 
@@ -181,7 +189,9 @@ class Steps:
         rooms = mirror.rare[Room]
         mirror.arrivals[Room].clear()
         mirror.arrivals[Portal].clear()
-        self._rooms = RoomCulling(rooms, mirror.rare[Portal], mirror.row_of, self._changed_portals) if rooms else None
+        self._rooms, self._rooms_saw = None, self.graph.copier.version if self.graph.copier else 0
+        if rooms:
+            self._rooms = RoomCulling(self.graph, rooms, mirror.rare[Portal], mirror.row_of, self._changed_portals)
 
     def _filter(self, camera: int, frame: Frame, own_cull: OwnCull) -> None:
         version = self.graph.version

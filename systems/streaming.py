@@ -151,7 +151,8 @@ class Streaming:
             np.maximum(np.maximum(boxes[:, :3] - frame.pose[3], boxes[:, 3:] + frame.pose[3]), 0), axis=1
         )
         seen = set(rows.entity[frame.flagged(STREAMS)].tolist())
-        pairs = zip(rows.entity[near].tolist(), gaps.tolist(), strict=True)
+        far_first = np.argsort(-gaps)  # so that an entity with instances counts where it is nearest
+        pairs = zip(rows.entity[near[far_first]].tolist(), gaps[far_first].tolist(), strict=True)
         return {entity: _Want(entity not in seen, gap) for entity, gap in pairs if gap <= self._distances[entity]}
 
     def _eviction_order(self, wants: dict[int, _Want]) -> list[int]:

@@ -2,17 +2,21 @@
 
 from array import array
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from esper3d.components import (
     LOD,
+    Billboard,
     Bounds,
     Camera,
     FlyControl,
     Hidden,
+    Instance,
+    Layers,
     Light,
+    LightScope,
     Material,
     Mesh,
     Occluder,
@@ -22,27 +26,35 @@ from esper3d.components import (
     Proxy,
     Room,
     Streamed,
+    Switch,
     Transform,
 )
 from esper3d.components.checks import Array
 from esper3d.engine.graph import Graph
-from esper3d.engine.kernels.layout import DETAILED, FOLDS, HAS_HIDDEN, HAS_OCCLUDER, HAS_TRANSFORM, MAX_ROWS, STREAMS
+from esper3d.engine.kernels.layout import COPY, HAS_TRANSFORM, MAX_ROWS
 from esper3d.engine.kernels.structure import EDIT_COLUMNS, ENTITY, PARENT, ROW
 from esper3d.engine.lighting import Lighting
-from esper3d.systems.errors import SceneError
+from esper3d.systems.errors import SceneError, shortened
 from esper3d.systems.esper_world import Changes, Components, watch_current_world
+from esper3d.systems.looks import Looks
 
 
 class Anchor:
-    """Put on a parent that has none of our components, since its deletion would otherwise go unseen."""
+    """Put on an entity that we follow and that has none of our components, since its deletion would go unseen."""
+
+
+class Settler(Protocol):
+    def settle(self) -> None:
+        """Take in the arrivals of one kind of component, and what the edits mean for it."""
 
 
 # Few entities have these, so they are kept in dictionaries and not in rows.
-_RARE = frozenset((Camera, Light, OrbitControl, FlyControl, Occluder, Room, Portal, Proxy, Streamed))
-_UNUSUAL = _RARE | {Bounds, Hidden, LOD}
+_FOLLOWED = (Room, Portal, Proxy, Streamed, Instance, Switch)
+_RARE = frozenset((Camera, Light, OrbitControl, FlyControl, Occluder, Billboard, *_FOLLOWED))
+_UNUSUAL = _RARE | {Bounds, Hidden, LOD, Layers, LightScope}
 _CONTENT = _UNUSUAL | {Transform, Parent, Mesh, Material}
+OUR_KINDS = _CONTENT | {Anchor}
 _NOTHING: Components = {}
-_LONGEST_CYCLE_SHOWN = 12
 
 
 class Sync:
@@ -63,12 +75,18 @@ class Sync:
         self.errors: list[SceneError] = []
         self.generation = 0  # counts cleared databases, after which ids mean other entities
         # The entities on which a component came or went, for whoever follows that kind.
-        self.arrivals: dict[type, set[int]] = {kind: set() for kind in (Room, Portal, Proxy, Streamed)}
-        self.folded: set[int] = set()  # entities that draw their proxy
-        self.streamed_in: set[int] = set()  # and that no longer draw their stand-in
+        self.arrivals: dict[type, set[int]] = {kind: set() for kind in _FOLLOWED}
+        self.settlers: dict[type, Callable[[Sync], Settler]] = {}  # each is started when its kind first arrives
+        self.inbox: set[Any] = set()  # switches that changed
+        self.born_rootless: set[int] = set()  # entities that were given an `Instance` of one that was dead by then
+        self.folded: set[int] = set()  # entities that draw their proxy in their original place
+        self.streamed_in: set[int] = set()  # entities that no longer draw their stand-in
         self.losses = 0  # counts transforms that left
         self._lighting, self._reclaim = lighting, reclaim
+        self._looks = Looks(graph, self._is_usable)
+        self._started: dict[type, Settler] = {}
         self._with_rare: set[int] = set()
+        self._kept: set[int] = set()
         self._is_running = False
 
     def run(self) -> None:
@@ -76,21 +94,54 @@ class Sync:
             return
         self._is_running = True
         try:
-            while self.world.has_changes():
-                changes, cleared = self.world.take_changes()
-                if cleared:
-                    self.generation += 1
-                    self._remove(list(self.row_of))
-                self._absorb(changes)
+            is_settled = False
+            while not is_settled:
+                while self.world.has_changes():
+                    changes, cleared = self.world.take_changes()
+                    if cleared:
+                        self.generation += 1
+                        self._remove(list(self.row_of))
+                        self._kept.clear()
+                    self._absorb(changes)
+                is_settled = self._settle()
             self.graph.finish_edits()
         finally:
             self._is_running = False
 
+    def _settle(self) -> bool:
+        """Returns whether the world was left as it was."""
+        for kind, start in self.settlers.items():
+            if kind not in self._started and self.arrivals[kind]:
+                self._started[kind] = start(self)
+            if kind in self._started:
+                self._started[kind].settle()
+                if self.world.has_changes():
+                    return False
+        return True
+
+    def keep_row(self, entity: int) -> None:
+        """See that a living entity has a row from the next run on, whatever its components."""
+        self._kept.add(entity)
+        if entity not in self.row_of:
+            self.world.put(entity, Anchor, Anchor())
+
     def read_again(self, entities: list[int]) -> None:
-        """After a change to `folded` or `streamed_in`. All other changes must have been taken in."""
+        """After a change to `streamed_in`. All other changes must have been taken in."""
         changes = Changes()
         changes.journal = entities
         self._absorb(changes)
+        self.graph.finish_edits()
+
+    def fold(self, rows: dict[int, bool]) -> None:
+        """Say of each of these paths whether it draws its proxy. All other changes must have been taken in."""
+        columns, edits = self.graph.table.columns, []
+        for row, folds in rows.items():
+            entity, kept = columns.entity.item(row), columns.nodes["flags"].item(row) & (COPY | HAS_TRANSFORM)
+            if not kept & COPY:
+                (self.folded.add if folds else self.folded.discard)(entity)
+            *slots, flags = self._looks.of(entity, row, self.world.entities[entity], entity in self.streamed_in, folds)
+            edits.append((row, entity, self.graph.parent_of(row), *slots, flags | kept))
+        self.graph.apply(np.array(edits, np.int64).reshape(-1, EDIT_COLUMNS), is_for_all_paths=False)
         self.graph.finish_edits()
 
     def has_transform(self, rows: Array) -> Array:
@@ -132,7 +183,7 @@ class Sync:
             held, row = entities[entity], row_of.get(entity, 0)
             transform = held.get(Transform)
             if transform is None and _CONTENT.isdisjoint(held):
-                if not row:
+                if not row and entity not in self._kept:
                     continue
                 bare.add(entity)
             if not row and free_rows:
@@ -151,7 +202,8 @@ class Sync:
             mesh, material = mesh_slots.get(id(held.get(Mesh))), material_slots.get(id(held.get(Material)))
             if mesh is None or material is None or entity in with_rare or not _UNUSUAL.isdisjoint(held):
                 self._note_rare(entity, row, held)
-                mesh, bounds, material, flags = self._look_of(entity, held)
+                is_loaded, folds = entity in self.streamed_in, entity in self.folded
+                mesh, bounds, material, flags = self._looks.of(entity, row, held, is_loaded, folds)
                 holds |= flags
 
             parent_row, parent = 0, held.get(Parent)
@@ -172,6 +224,10 @@ class Sync:
 
             edits += (row, entity, parent_row, mesh, bounds, material, holds)
 
+        for entity, position in changes.instanced.items():
+            instance = self.rare[Instance].get(entity)
+            if instance and not self.world.exists(instance.root) and not changes.died_after(instance.root, position):
+                self.born_rootless.add(entity)
         if edits:
             for index in graph.apply(np.frombuffer(array("q", edits), np.int64).reshape(-1, EDIT_COLUMNS)):
                 edit = edits[index * EDIT_COLUMNS : (index + 1) * EDIT_COLUMNS]
@@ -179,7 +235,7 @@ class Sync:
                 orphaned.append(edit[ENTITY])
         for entity in orphaned:
             self._write_back_parent(entity)
-        gone += [entity for entity in bare if not self._keep_as_parent(entity)]
+        gone += [entity for entity in bare if not self._keep_bare(entity)]
         if gone:
             self._remove(gone)
 
@@ -208,6 +264,8 @@ class Sync:
         for row in rows:
             if transforms[row] is not None:
                 self.release_transform(row)
+        if self._kept:
+            self._kept.difference_update(entities)
         if not self._with_rare.isdisjoint(entities):
             for entity, row in zip(entities, rows, strict=True):
                 if entity in self._with_rare:
@@ -233,40 +291,17 @@ class Sync:
         self._with_rare.discard(entity)
         for kind, components in self.rare.items():
             before = components.pop(entity, None)
-            if self._is_usable(entity, kind, held.get(kind)):
+            if kind in held and self._is_usable(entity, kind, held[kind]):
                 components[entity] = held[kind]
                 self._with_rare.add(entity)
-            if kind in self.arrivals and components.get(entity) is not before:
+            if components.get(entity) is not before and kind in self.arrivals:
                 self.arrivals[kind].add(entity)
                 if kind in (Proxy, Streamed):
                     (self.folded if kind is Proxy else self.streamed_in).discard(entity)
+                if kind is Proxy:
+                    self._looks.let_go(entity)
         self._lighting.place(row, self.rare[Light].get(entity))
-
-    def _look_of(self, entity: int, held: Components) -> tuple[int, int, int, int]:
-        """The slots of the mesh, bounds and material that an entity shows, and its flags."""
-        mesh, lod, bounds, material = (
-            held[kind] if self._is_usable(entity, kind, held.get(kind)) else None
-            for kind in (Mesh, LOD, Bounds, Material)
-        )
-        shape, flags = lod or mesh, HAS_HIDDEN * (Hidden in held) | HAS_OCCLUDER * (Occluder in held)
-        if streamed := self.rare[Streamed].get(entity):
-            bounds, flags = streamed.bounds, flags | STREAMS
-            shape = shape if entity in self.streamed_in else streamed.stand_in or shape
-        if entity in self.folded:
-            proxy = self.rare[Proxy][entity]
-            shape, bounds, material, flags = (
-                proxy.mesh,
-                proxy.bounds,
-                proxy.material or material,
-                flags & ~STREAMS | FOLDS,
-            )
-        shapes, is_detailed = self.graph.shapes, isinstance(shape, LOD)
-        return (
-            (self.graph.lods if is_detailed else shapes).register(shape) if shape else 0,
-            shapes.register(bounds) if bounds else 0,
-            self.graph.materials.register(material) if material else 0,
-            flags | DETAILED * is_detailed,
-        )
+        self.graph.has_billboards = bool(self.rare[Billboard])
 
     def _is_usable(self, entity: int, kind: type, component: object) -> bool:
         """esper lets any object stand for any type, through `type_alias`."""
@@ -279,19 +314,20 @@ class Sync:
 
     def _dies_with(self, dead_parent: int, child: int, changes: Changes) -> bool:
         """A child goes with a parent that it had in life. One that was dead already is an error."""
-        died_after = changes.died_after_parenting(dead_parent, child)
-        if died_after is None:
+        if child in changes.parented:
+            died_after = changes.died_after(dead_parent, changes.parented[child])
+        else:
             died_after = dead_parent in self.row_of or dead_parent in self.world.entities
         if not died_after:
             message = f"entity {child} has Parent({dead_parent}), but entity {dead_parent} does not exist"
             self.errors.append(SceneError(f"{message}; it stays where it was", [child, dead_parent]))
         return died_after
 
-    def _keep_as_parent(self, entity: int) -> bool:
-        is_parent = bool(self.graph.table.columns.nodes[self.row_of[entity]]["child"])
-        if is_parent != (Anchor in self.world.entities[entity]):
-            self.world.put(entity, Anchor, Anchor() if is_parent else None)
-        return is_parent
+    def _keep_bare(self, entity: int) -> bool:
+        stays = entity in self._kept or bool(self.graph.table.columns.nodes[self.row_of[entity]]["child"])
+        if stays != (Anchor in self.world.entities[entity]):
+            self.world.put(entity, Anchor, Anchor() if stays else None)
+        return stays
 
     def _write_back_parent(self, entity: int) -> None:
         """Make esper agree with the tree, after a refused change."""
@@ -304,8 +340,8 @@ class Sync:
             rows.append(parent_row)
             parent_row = self.graph.parent_of(parent_row)
         cycle = self.graph.table.columns.entity[rows].tolist()
-        names = [*map(str, cycle[:_LONGEST_CYCLE_SHOWN]), *["..."] * (len(cycle) > _LONGEST_CYCLE_SHOWN), str(cycle[0])]
-        message = f"entities would form a cycle, {' under '.join(names)}; entity {cycle[0]} stays where it was"
+        names = f"{shortened(cycle, ' under ')} under {cycle[0]}"
+        message = f"entities would form a cycle, {names}; entity {cycle[0]} stays where it was"
         self.errors.append(SceneError(message, cycle))
 
     def _report_shared(self, entity: int, transform: Transform) -> None:

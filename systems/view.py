@@ -57,6 +57,11 @@ class View:
         return self._queues.entities[: self._queues.count]
 
     @property
+    def ids(self) -> Array:
+        """For each of `visible`, the number of its path: for `scene.path`, and as subscribers know render objects."""
+        return read_only(self._queues.rows[: self._queues.count].astype(np.int64))
+
+    @property
     def opaque(self) -> Array:
         """Grouped by pipeline, texture set and mesh; near to far within a group."""
         return self._queues.entities[: self._queues.ends[0]]
@@ -77,9 +82,15 @@ class View:
         return read_only(self._queues.levels())
 
     def level(self, entity: int) -> int | None:
-        """An entity's level of detail, or `None` if it is not in the view. An impostor is one past the last mesh."""
-        if self._level_of is None:
-            self._level_of = dict(zip(self.visible.tolist(), self.levels.tolist(), strict=True))
+        """An entity's level of detail, or `None` if it is not in the view. An impostor is one past the last mesh.
+
+        It is that of the entity's original place; `levels` has those of its instances.
+        """
+        with self._lock:
+            if self._level_of is None:
+                is_original = self._queues.are_originals
+                entities, levels = self.visible[is_original].tolist(), self.levels[is_original].tolist()
+                self._level_of = dict(zip(entities, levels, strict=True))
         return self._level_of.get(entity_id("entity", entity))
 
     @property
@@ -108,7 +119,8 @@ class View:
         # Most views are never asked for matrices, so they are copied only on demand, or before they would change.
         if self._world is None:
             frame = self._frame
-            world = frame.graph.worlds(self._queues.rows[: self._queues.count])
+            with frame.turning:
+                world = frame.graph.worlds(self._queues.rows[: self._queues.count])
             world[self._queues.ends[0] : self._queues.ends[1], :3, 3] += frame.pose[3]
             self._world = read_only(world)
         return self._world

@@ -13,7 +13,7 @@ from esper3d.engine.gl import raw
 from esper3d.engine.gl.context import no_opengl
 from esper3d.engine.kernels.drawing import FIRST_MAP_UNIT, MAPS, Calls
 from esper3d.engine.kernels.impostors import BINS_A_SIDE
-from esper3d.engine.lighting import MAX_LIGHTS
+from esper3d.engine.lighting import MAX_LIGHTS, SCOPE_STEP
 from esper3d.engine.resources import Pipeline
 
 RECORDS_A_ROW = 1024  # of the textures that hold instances and materials
@@ -52,6 +52,7 @@ def has_two_passes(pipeline: Pipeline) -> bool:
 def _defines(pipeline: Pipeline) -> dict[str, int]:
     return {
         "MAX_LIGHTS": MAX_LIGHTS,
+        "SCOPE_STEP": SCOPE_STEP,
         "RECORDS_A_ROW": RECORDS_A_ROW,
         "BINS_A_SIDE": BINS_A_SIDE,
         "TILE_SIDE": TILE_SIDE,

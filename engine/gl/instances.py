@@ -14,9 +14,9 @@ from esper3d.engine.gl.atlas import Atlas, Run
 from esper3d.engine.gl.device import INSTANCES_UNIT, Device, Variant
 from esper3d.engine.gl.uploads import RecordTexture, Uploads
 from esper3d.engine.graph import Graph
-from esper3d.engine.kernels import queues
+from esper3d.engine.kernels import queues, traits
 from esper3d.engine.lens import Lens
-from esper3d.engine.lighting import LIGHT_FLOATS, MAX_LIGHTS, Lighting
+from esper3d.engine.lighting import LIGHT_FLOATS, MAX_LIGHTS, Lighting, Lit
 
 _HEADER_FLOATS = 48  # of the block in frame.glsl, before its lights
 _NO_OFFSET = np.zeros((1, 3))
@@ -34,6 +34,7 @@ class CameraCopy:
         self.block = device.ctx.buffer(reserve=4 * (_HEADER_FLOATS + MAX_LIGHTS * LIGHT_FLOATS), dynamic=True)
         self.frame: Any = lambda: None  # a weak reference
         self.lit_by: tuple[int, float] | None = None
+        self.scopes: tuple[int, ...] = ()
         self.impostors: list[Run] = []
         self.dressed_at: tuple[int, int] | None = None
 
@@ -49,9 +50,8 @@ def _projections(lens: Lens) -> tuple[Array, float]:
     return np.array([clip_from_view.T, lens.for_background().clip_from_view().T]), inverse_far
 
 
-def _uniforms(frame: Frame, lighting: Lighting, exposure: float) -> Array:
-    ambient, lights = lighting.seen_from(frame.pose)
-    above, below = ambient.tolist()
+def _uniforms(frame: Frame, lit: Lit, exposure: float) -> Array:
+    (above, below), lights = lit.ambient.tolist(), lit.lights
     projections, inverse_far = _projections(frame.lens)
     matrices = projections.copy()
     matrices[:, :3] = frame.pose[:3].T @ projections[:, :3]
@@ -87,11 +87,15 @@ class Instances:
         if len(self._cameras) > _CAMERAS_KEPT:
             self.keep_only(list(self._cameras)[1:])
         lighting.refresh()
-        if copy.frame() is not frame or copy.dressed_at not in (None, (self.atlas.version, Texture._updates)):
-            self._upload(frame.graph, frame, copy, new_tiles)
-            copy.frame, copy.lit_by = weakref.ref(frame), None
-        if copy.lit_by != (lighting.version, exposure):
-            copy.block.write(_uniforms(frame, lighting, exposure))
+        is_new = copy.frame() is not frame or copy.dressed_at not in (None, (self.atlas.version, Texture._updates))
+        if is_new or copy.lit_by != (lighting.version, exposure):
+            lit = lighting.seen_from(frame.pose)
+            if is_new or lit.scopes != copy.scopes:
+                copy.scopes = lit.scopes
+                with frame.turning:
+                    self._upload(frame.graph, frame, copy, new_tiles)
+                copy.frame = weakref.ref(frame)
+            copy.block.write(_uniforms(frame, lit, exposure))
             copy.lit_by = (lighting.version, exposure)
         return copy
 
@@ -105,6 +109,10 @@ class Instances:
         for start, stop, origin in ((0, opaque, eye), (opaque, background, _NO_OFFSET), (background, drawn, eye)):
             if start < stop:
                 queues.fill_instances(rows, listed.rows, start, stop, origin, staging)
+        if copy.scopes:
+            numbers = np.empty(drawn, np.float32)
+            traits.number_scopes(rows, listed.rows[:drawn], np.array(copy.scopes), numbers)
+            staging[:drawn, queues.HANDEDNESS_FLOAT] *= 1 + numbers
         copy.draws, copy.variant, copy.impostors, copy.dressed_at = listed.draws, Variant.PLAIN, [], None
         if graph.lods.held:
             queues.use_level_materials(rows.nodes, listed.rows, listed.draws, staging)

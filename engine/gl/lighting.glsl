@@ -1,7 +1,9 @@
 // glTF's metal-rough model: Lambert, and GGX with height-correlated Smith visibility and Schlick's Fresnel.
 
 const float PI = 3.14159265;
-const float DIRECTIONAL = 0.0, AREA = 3.0;
+const float DIRECTIONAL = 0.0, AREA = 3.0, AMBIENT = 4.0;
+
+flat in int scope;
 
 struct Surface {
     vec3 position, normal, to_eye, diffuse, specular;
@@ -55,7 +57,7 @@ vec3 flux(int light, vec3 at) {
     return to_light * cone * cone * clamp(1.0 - used_range * used_range, 0.0, 1.0) / squared;
 }
 
-vec3 ambient(Surface surface) {
+vec3 ambient(Surface surface, vec3 ambient_above, vec3 ambient_below) {
     float grazing = pow(1.0 - clamp(dot(surface.normal, surface.to_eye), 0.0, 1.0), 5.0);
     vec3 fresnel = mix(surface.specular, max(vec3(1.0 - surface.roughness), surface.specular), grazing);
     // A smooth surface mirrors the horizon sharply; a rough one blurs it.
@@ -66,13 +68,19 @@ vec3 ambient(Surface surface) {
 }
 
 vec3 radiance(Surface surface) {
-    vec3 total = ambient(surface);
+    vec3 total = vec3(0.0), above = ambient_above, below = ambient_below;
     for (int light = 0; light < int(light_count); light++) {
+        int scopes = int(lights[4 * light + 2].w);
+        if (scopes != 0 && (scope < scopes % SCOPE_STEP || scope > scopes / SCOPE_STEP)) continue;
+        if (lights[4 * light].w == AMBIENT) {
+            above += lights[4 * light + 2].rgb, below += lights[4 * light + 3].rgb;
+            continue;
+        }
         vec3 arriving = flux(light, surface.position);
         float lux = dot(arriving, surface.normal);
         if (lux > 0.0) total += lights[4 * light + 2].rgb * lux * reflectance(surface, normalize(arriving));
     }
-    return total;
+    return total + ambient(surface, above, below);
 }
 
 // Leaves colours below the knee alone. Brighter ones approach 1 and whiten, where clipping would shift their hue.

@@ -17,6 +17,7 @@ out vec3 local_position;
 out vec3 normal;
 out vec2 uv;
 centroid out vec4 color;
+flat out int scope;
 flat out vec4 emissive_cutoff;
 flat out vec4 metallic_roughness_instance_solid;
 #if TWO_PASSES
@@ -58,6 +59,9 @@ void main() {
     vec4 origin_tile = texelFetch(instances, at + ivec2(3, 0), 0);
     mat3 axes = mat3(x_material.xyz, y_handedness.xyz, z_share.xyz);
 
+    float handedness = sign(y_handedness.w);
+    scope = int(abs(y_handedness.w)) - 1;
+
     at = record(int(x_material.w), 3);
     color = texelFetch(materials, at, 0) * in_color;
     emissive_cutoff = texelFetch(materials, at + ivec2(1, 0), 0);
@@ -69,13 +73,13 @@ void main() {
     uv = vec2(gl_VertexID & 1, gl_VertexID >> 1);
     local_position = sphere.xyz + axes_of_bin(code % bins) * vec3(uv * 2.0 - 1.0, 0.0) * sphere.w;
     tile_back = axes * axes_of_bin(code % bins)[2] * sphere.w;
-    world_from_normal = cofactors(axes) * y_handedness.w;
+    world_from_normal = cofactors(axes) * handedness;
     normal = vec3(0.0);
 #else
     uv = in_uv;
     local_position = in_position;
     normal = cofactors(axes) * in_normal.xyz;
-    normal *= inversesqrt(max(dot(normal, normal), 1e-36)) * y_handedness.w;
+    normal *= inversesqrt(max(dot(normal, normal), 1e-36)) * handedness;
 #endif
     position = axes * local_position + origin_tile.xyz;
     gl_PointSize = 2.0;

@@ -8,7 +8,7 @@ from esper3d.components.checks import Array
 from esper3d.engine.kernels.bvh import first_slot
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, wide
 from esper3d.engine.kernels.frustum import MAX_PLANES, Planes
-from esper3d.engine.kernels.layout import ANCHOR, IS_SPHERE, WIDTH, Bvh, Rows
+from esper3d.engine.kernels.layout import ANCHOR, IS_SPHERE, TURNS, WIDTH, Bvh, Rows
 from esper3d.engine.kernels.simd import Lanes, bits_of, copy_items, load, prefetch, square_root
 from esper3d.engine.kernels.volumes import load_matrix, world_center, world_half_axes, world_half_size
 
@@ -98,5 +98,16 @@ def cull(bvh: Bvh, rows: Rows, volume: Array, planes: Planes, accept_all: bool, 
             prefetch(rows.nodes, out[index + _LOOK_AHEAD])
         row = wide(out[index])
         out[count] = row
-        count += _reaches_in(planes.exact, rows, volume, row)
+        count += _reaches_in(planes.exact, rows, volume, row) | (rows.nodes[row].flags & TURNS != 0)
     return count, tested
+
+
+@kernel
+def recheck_billboards(rows: Rows, volume: Array, planes: Planes, listed: Array) -> int:
+    """With their turned matrices in place: move the rows that still reach in to the front. Returns how many."""
+    count = 0
+    for index in range(len(listed)):
+        row = wide(listed[index])
+        listed[count] = row
+        count += not rows.nodes[row].flags & TURNS or _reaches_in(planes.exact, rows, volume, row)
+    return count

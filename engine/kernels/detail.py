@@ -11,7 +11,7 @@ import numpy as np
 
 from esper3d.components.checks import Array
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
-from esper3d.engine.kernels.layout import BY_DISTANCE, DETAILED, FADES, LEVELS, OPAQUE_QUEUE, OVERRIDDEN, Rows
+from esper3d.engine.kernels.layout import BY_DISTANCE, DETAILED, FADES, LEVELS, OPAQUE_QUEUE, OVERRIDDEN, TURNS, Rows
 from esper3d.engine.kernels.simd import Lanes, bits_of, count_bits, load, maximum, widen
 from esper3d.engine.kernels.volumes import dot, load_matrix, squared_stretch, world_center, world_half_size
 
@@ -66,7 +66,7 @@ def standing_level(selection: Selection, nodes: Array, row: int, distance: float
     node, memory, stretch = nodes[row], selection.memory[row], selection.stretches[row]
     at = index_of(2 * (LEVELS * wide(node.mesh) + memory))
     stays = (selection.holds[at] * stretch < distance) & (distance < selection.holds[at + index_of(1)] * stretch)
-    return COARSEST - wide(memory) if stays & (node.shape == node.mesh) else -1
+    return COARSEST - wide(memory) if stays & (node.shape == node.mesh) & (node.flags & TURNS == 0) else -1
 
 
 @routine

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from esper3d.components.checks import Array
 from esper3d.engine.kernels.compiler import inline, kernel, routine, wide
-from esper3d.engine.kernels.nearest import Tree, dot, minus, nearest, on_triangle, point_at
+from esper3d.engine.kernels.nearest import Tree, nearest, on_triangle
+from esper3d.engine.kernels.points import dot, minus, point_at
 
 DISTANCE, NEAREST, SAMPLE = 3, 4, 5  # a sample's columns after its position, and their number
 _TOLERANCE = 1.01

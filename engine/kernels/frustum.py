@@ -6,10 +6,10 @@ import numpy as np
 
 from esper3d.components.checks import Array
 from esper3d.engine.kernels.compiler import inline, kernel
+from esper3d.engine.kernels.points import cross, unit
 from esper3d.engine.kernels.volumes import PADDING
 
 MAX_PLANES = 8
-Vector = tuple[float, float, float]
 
 
 class Planes(NamedTuple):
@@ -23,18 +23,6 @@ class Planes(NamedTuple):
     @classmethod
     def empty(cls) -> "Planes":
         return cls(np.zeros((4, MAX_PLANES)), np.zeros((7, 2 * MAX_PLANES), np.float32))
-
-
-@inline
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inline
-def _unit(vector: Vector, otherwise: Vector) -> Vector:
-    x, y, z = vector
-    length = np.sqrt(x * x + y * y + z * z)
-    return (x / length, y / length, z / length) if 1e-150 < length < np.inf else otherwise
 
 
 @inline
@@ -59,10 +47,10 @@ def aim(world: Array, row: int, lens: tuple[bool, float, float, float, float], p
 
     `lens` is: orthographic, half width, half height (at one metre, in perspective), near, far.
     """
-    back = _unit((world[row, 6], world[row, 7], world[row, 8]), (0.0, 0.0, 1.0))
-    any_right = _unit((back[2], 0.0, -back[0]), (1.0, 0.0, 0.0))
-    right = _unit(_cross((world[row, 3], world[row, 4], world[row, 5]), back), any_right)
-    up = _cross(back, right)
+    back = unit((world[row, 6], world[row, 7], world[row, 8]), (0.0, 0.0, 1.0))
+    any_right = unit((back[2], 0.0, -back[0]), (1.0, 0.0, 0.0))
+    right = unit(cross((world[row, 3], world[row, 4], world[row, 5]), back), any_right)
+    up = cross(back, right)
     for axis in range(3):
         pose[0, axis], pose[1, axis], pose[2, axis] = right[axis], up[axis], back[axis]
         pose[3, axis] = world[row, 9 + axis]

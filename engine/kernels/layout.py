@@ -35,15 +35,41 @@ NODE = np.dtype(
 # Marks: which of the lists in `Rows` a row is in, and the notes of `topmost`.
 MOVED, EDITED, ARRIVING, LISTED_AS_BACKGROUND, UNDER_MARKED, UNDER_CLEAN = 1, 2, 4, 8, 16, 32
 WATCHED = 64  # until it next moves or is edited, when it goes on the list of the disturbed
+VETOED = 128  # its parent passes it over, so it is hidden; until it gets another parent
 # Flags: what the row holds itself; then what follows from that and from its ancestors.
 HAS_HIDDEN, HAS_TRANSFORM, HAS_OCCLUDER = 1, 2, 4
 HIDDEN, OVERRIDDEN, CULLABLE, BACKGROUND, UNDER_OCCLUDER = 8, 16, 32, 64, 128
 # Its mesh is an LOD; it draws a proxy for its subtree; it is in such a subtree; it has streamed content.
 DETAILED, FOLDS, FOLDED, STREAMS = 256, 512, 1024, 2048
-OWN_FLAGS = HAS_HIDDEN | HAS_TRANSFORM | HAS_OCCLUDER | DETAILED | FOLDS | STREAMS
+# It has TRAITS of its own; it or an ancestor has; it is a billboard or under one; it is there through an `Instance`.
+HAS_TRAITS, UNDER_TRAITS, TURNS, COPY = 4096, 8192, 16384, 32768
+OWN_FLAGS = HAS_HIDDEN | HAS_TRANSFORM | HAS_OCCLUDER | DETAILED | FOLDS | STREAMS | HAS_TRAITS | COPY
 # The shared things that a row may hold itself.
 MESH, BOUNDS, MATERIAL = 0, 1, 2
 USE = np.dtype([("slot", "u4"), ("previous", "u4"), ("next", "u4")])
+
+# Read and written only where a flag or mark says so, so other rows cost no memory here.
+TRAITS = np.dtype(
+    [
+        # With HAS_TRAITS:
+        ("axis", "f8", 3),  # of a billboard; zero if it is spherical
+        ("own_layers", "u4"),
+        ("own_mesh", "u4"),  # with FOLDS, what it holds when it is open
+        ("own_shape", "u4"),
+        ("kinds", "u1"),
+        # With VETOED, a bit for each cause:
+        ("vetoes", "u1"),
+        # With UNDER_TRAITS:
+        ("billboards", "u1"),  # how many turn it
+        ("billboard", "u4"),  # the nearest
+        ("layers", "u4"),
+        ("scope", "u4"),  # the nearest row that is a scope of light
+    ],
+    align=True,
+)
+SETS_LAYERS, IS_SCOPE, IS_BILLBOARD = 1, 2, 4
+BY_SWITCH, BY_RULE = 1, 2
+MAX_NESTED_BILLBOARDS = 8
 
 
 class Rows(NamedTuple):
@@ -56,6 +82,7 @@ class Rows(NamedTuple):
     entity: Array  # int64; 0 for a free row
     elder: Array  # uint32: the previous sibling; for a first child, the last one
     uses: Array  # USE x 3: the rows that hold one mesh, bounds or material form a linked list
+    traits: Array  # TRAITS
     scratch: Array  # uint32
     # Work lists of rows. Item 0 of each is its length.
     moved: Array
@@ -63,6 +90,17 @@ class Rows(NamedTuple):
     arriving: Array  # to be put into the BVH
     backgrounds: Array  # may hold rows that no longer are
     disturbed: Array
+
+
+class Copies(NamedTuple):
+    """By row, in a scene that has instances."""
+
+    links: Array  # USE x 1: the copies of one original form a linked list, and `slot` is that original
+    first: Array  # uint32, of an original: its first copy
+    counts: Array  # uint32, of an original
+    target: Array  # uint32, of an original: the root that its `Instance` shows
+    shown: Array  # uint32: the child that is the copy of that root
+    memo: Array  # float64; zero outside `copies.measure`
 
 
 # Columns of `Shapes.volume`.

@@ -1,12 +1,11 @@
 """The point of a surface that is nearest to a given one. All is float64, on surfaces of about unit size."""
 
 from math import inf
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from esper3d.components.checks import Array
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
-
-Point: TypeAlias = tuple[float, float, float]
+from esper3d.engine.kernels.points import Point, cross, dot, minus, point_at
 
 STACK = 64  # deeper than any tree
 _BEHIND = 16.0  # on the squared distance of a triangle that faces the other way
@@ -30,30 +29,9 @@ class Fans(NamedTuple):
 
 
 @inline
-def point_at(points: Array, row: int) -> Point:
-    at = index_of(row)
-    return points[at, 0], points[at, 1], points[at, 2]
-
-
-@inline
 def _corner(corners: Array, triangle: int, corner: int) -> Point:
     at = index_of(triangle)
     return corners[at, corner, 0], corners[at, corner, 1], corners[at, corner, 2]
-
-
-@inline
-def minus(a: Point, b: Point) -> Point:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@inline
-def dot(a: Point, b: Point) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inline
-def _cross(a: Point, b: Point) -> Point:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inline
@@ -71,12 +49,12 @@ def on_triangle(corners: Array, triangle: int, point: Point, limit: float) -> Po
     """
     a = _corner(corners, triangle, 0)
     ab, ac = minus(_corner(corners, triangle, 1), a), minus(_corner(corners, triangle, 2), a)
-    offset, normal = minus(point, a), _cross(ab, ac)
+    offset, normal = minus(point, a), cross(ab, ac)
     area, height = dot(normal, normal), dot(offset, normal)
     has_plane = area > 1e-20 * dot(ab, ab) * dot(ac, ac)
     if has_plane and height * height > limit * area:
         return inf, 0.0, 0.0
-    u, v = dot(_cross(offset, ac), normal), dot(_cross(ab, offset), normal)
+    u, v = dot(cross(offset, ac), normal), dot(cross(ab, offset), normal)
     if u >= 0 and v >= 0 and u + v <= area and has_plane:
         return height * height / area, u / area, v / area
     to_ab, on_ab = _on_segment(offset, ab)
@@ -101,7 +79,7 @@ def _cost(corners: Array, triangle: int, point: Point, facing: Point, limit: flo
     squared = on_triangle(corners, triangle, point, limit)[0]
     if squared < limit and dot(facing, facing) > 0:
         a = _corner(corners, triangle, 0)
-        normal = _cross(minus(_corner(corners, triangle, 1), a), minus(_corner(corners, triangle, 2), a))
+        normal = cross(minus(_corner(corners, triangle, 1), a), minus(_corner(corners, triangle, 2), a))
         if dot(normal, facing) <= 0:
             return squared * _BEHIND + 1e-10
     return squared

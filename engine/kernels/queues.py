@@ -27,6 +27,7 @@ _ONE = cast(float, np.float32(1))
 # Columns of a draw.
 FIRST, COUNT, DRAW_MESH, PIPELINE, TEXTURES, MIRRORED, LEVEL, LEVEL_MATERIAL, DRAW_COLUMNS = range(9)
 # An instance is its axes and origin as four vec4, with these in the gaps. The last two serve levels of detail alone.
+# Handedness is a sign; its size is 1 more than the number of the scope of light.
 MATERIAL_FLOAT, HANDEDNESS_FLOAT, SHARE_FLOAT, TILE_FLOAT, INSTANCE_FLOATS = 3, 7, 11, 15, 16
 
 

@@ -14,6 +14,7 @@ from esper3d.engine.kernels.layout import (
     FOLDS,
     HAS_HIDDEN,
     HAS_OCCLUDER,
+    HAS_TRAITS,
     HIDDEN,
     LISTED_AS_BACKGROUND,
     MATERIAL,
@@ -21,13 +22,17 @@ from esper3d.engine.kernels.layout import (
     MOVED,
     OVERRIDDEN,
     OWN_FLAGS,
+    TURNS,
     UNDER_OCCLUDER,
+    UNDER_TRAITS,
+    VETOED,
     Bvh,
     Materials,
     Rows,
     Shapes,
 )
-from esper3d.engine.kernels.tree import attach, detach, enlist, following, is_in_subtree, topmost
+from esper3d.engine.kernels.traits import inherit_traits
+from esper3d.engine.kernels.tree import attach, detach, enlist, following, is_in_subtree, relink, topmost
 
 # Columns of an edit: all that a row holds itself. The three slots are in the order MESH, BOUNDS, MATERIAL;
 # HOLDS has the row's own flags.
@@ -37,25 +42,12 @@ ROW, ENTITY, PARENT, SLOTS, HOLDS, EDIT_COLUMNS = 0, 1, 2, 3, 6, 7
 @inline
 def _hold(uses: Array, first_user: Array, row: int, kind: int, slot: int, orphans: Array) -> None:
     """Move a row to the user list of another slot. A slot that loses its last user is noted in `orphans`."""
-    use = uses[row, kind]
-    if use.slot == slot:
-        return
-    if use.slot:
-        if use.previous:
-            uses[use.previous, kind].next = use.next
-        else:
-            first_user[use.slot] = use.next
-        if use.next:
-            uses[use.next, kind].previous = use.previous
-        if not first_user[use.slot]:
+    before = wide(uses[row, kind].slot)
+    if before != slot:
+        relink(uses, first_user, row, kind, slot)
+        if before and not first_user[before]:
             orphans[0] += 1
-            orphans[orphans[0]] = -wide(use.slot) if kind == MATERIAL else use.slot
-    use.slot = slot
-    if slot:
-        use.previous, use.next = 0, first_user[slot]
-        if use.next:
-            uses[use.next, kind].previous = row
-        first_user[slot] = row
+            orphans[orphans[0]] = -before if kind == MATERIAL else before
 
 
 @kernel
@@ -84,6 +76,7 @@ def apply_edits(rows: Rows, shapes: Shapes, materials: Materials, edits: Array, 
         refused[index] = node.parent
         if node.parent != edits[index, PARENT]:
             detach(rows, row)
+            node.marks &= ~VETOED
 
     count = 0
     for index in range(len(edits)):
@@ -124,7 +117,9 @@ def inherit(rows: Rows, state: Array, bvh: Bvh) -> None:
             node.material = own if own and not flags & OVERRIDDEN else above.material
             if state[own].override:
                 flags |= OVERRIDDEN
-            if flags & HAS_HIDDEN:
+            if flags & HAS_TRAITS or above.flags & UNDER_TRAITS:
+                flags |= UNDER_TRAITS | TURNS * inherit_traits(nodes, rows.traits, row)
+            if flags & HAS_HIDDEN or node.marks & VETOED:
                 flags |= HIDDEN
             if flags & HAS_OCCLUDER:
                 flags |= UNDER_OCCLUDER
@@ -168,4 +163,24 @@ def list_subtree(nodes: Array, top: int, out: Array) -> int:
     while row:
         out[count], count = row, count + 1
         row = following(nodes, row, top)
+    return count
+
+
+@kernel
+def list_children(nodes: Array, row: int, out: Array) -> int:
+    child, count = nodes[row].child, 0
+    while child:
+        out[count], count = child, count + 1
+        child = nodes[child].sibling
+    return count
+
+
+@kernel
+def list_path(nodes: Array, entity: Array, row: int, out: Array) -> int:
+    """Write the entities from a row up to its root, as far as `out` has room. Returns how many there are."""
+    count = 0
+    while row:
+        if count < len(out):
+            out[count] = entity[row]
+        row, count = wide(nodes[row].parent), count + 1
     return count

@@ -5,10 +5,10 @@ import numpy as np
 from esper3d.components.checks import LIMIT, Array
 from esper3d.engine.kernels.bvh import branch_of, mark_stale
 from esper3d.engine.kernels.compiler import inline, kernel, wide
-from esper3d.engine.kernels.layout import DETAILED, MOVED, WATCHED, Bvh, Rows
+from esper3d.engine.kernels.layout import DETAILED, MOVED, TURNS, WATCHED, Bvh, Rows
 from esper3d.engine.kernels.simd import bits_of, count_up, join, load, prefetch, store
 from esper3d.engine.kernels.tree import enlist, following, topmost
-from esper3d.engine.kernels.volumes import Matrix, load_matrix, padded_box, squared_stretch
+from esper3d.engine.kernels.volumes import Matrix, load_matrix, padded_box, squared_stretch, swept_box
 
 _LOOK_AHEAD = 8
 _ODD_BIT_COUNTS = 0b10010110  # bit i is the parity of i
@@ -65,7 +65,10 @@ def update_worlds(rows: Rows, volume: Array, bvh: Bvh, tops: Array, budget: int)
             if node.flags & DETAILED:
                 rows.stretch[row] = squared_stretch(matrix)
             if node.slot:
-                store(bvh.boxes, node.slot, 0, padded_box(matrix, volume, node.shape))
+                if node.flags & TURNS:
+                    store(bvh.boxes, node.slot, 0, swept_box(world, nodes, rows.traits, volume, row))
+                else:
+                    store(bvh.boxes, node.slot, 0, padded_box(matrix, volume, node.shape))
                 mark_stale(bvh.branches, branch_of(node.slot))
             done += 1
             row = following(nodes, row, top)

@@ -15,6 +15,25 @@ def enlist(nodes: Array, work: Array, mark: int, row: int) -> None:
 
 
 @inline
+def relink(uses: Array, first_user: Array, row: int, kind: int, slot: int) -> None:
+    """Move a row from one slot's linked list of users to another's. Slot 0 has none."""
+    use = uses[row, kind]
+    if use.slot:
+        if use.previous:
+            uses[use.previous, kind].next = use.next
+        else:
+            first_user[use.slot] = use.next
+        if use.next:
+            uses[use.next, kind].previous = use.previous
+    use.slot = slot
+    if slot:
+        use.previous, use.next = 0, first_user[slot]
+        if use.next:
+            uses[use.next, kind].previous = row
+        first_user[slot] = row
+
+
+@inline
 def following(nodes: Array, row: int, top: int) -> int:
     """The row after `row` in a parents-first walk of the subtree of `top`, or 0 at its end."""
     after: int = nodes[row].child

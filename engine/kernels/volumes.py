@@ -6,8 +6,8 @@ The box of a transformed box is Arvo's ("Transforming Axis-Aligned Bounding Boxe
 import numpy as np
 
 from esper3d.components.checks import LIMIT, Array
-from esper3d.engine.kernels.compiler import inline, kernel
-from esper3d.engine.kernels.layout import BACKGROUND, CENTER, HALF_SIZE, IS_SPHERE, Rows
+from esper3d.engine.kernels.compiler import inline, kernel, routine, wide
+from esper3d.engine.kernels.layout import BACKGROUND, CENTER, HALF_SIZE, IS_SPHERE, TURNS, Rows
 from esper3d.engine.kernels.simd import Lanes, join, load, maximum, minimum, narrow, square_root, store
 from esper3d.engine.kernels.tree import following
 
@@ -59,16 +59,35 @@ def squared_stretch(matrix: Matrix) -> float:
 
 
 @inline
-def padded_box(matrix: Matrix, volume: Array, shape: int) -> Lanes:
-    """The row's box for the BVH. It is finite even if the matrix has overflowed."""
-    center, half_size = world_center(matrix, volume, shape), world_half_size(matrix, volume, shape)
+def _padded(center: Lanes, half_size: Lanes) -> Lanes:
     half_size += (abs(center) + half_size) * PADDING
     box = join(narrow(center - half_size), narrow(center * -1.0 - half_size))
     return minimum(maximum(box, -_LARGEST), _LARGEST)
 
 
 @inline
+def padded_box(matrix: Matrix, volume: Array, shape: int) -> Lanes:
+    """The row's box for the BVH. It is finite even if the matrix has overflowed."""
+    return _padded(world_center(matrix, volume, shape), world_half_size(matrix, volume, shape))
+
+
+@routine
+def swept_box(world: Array, nodes: Array, traits: Array, volume: Array, row: int) -> Lanes:
+    """The same for a row that TURNS: around all the places that its billboards can take it to."""
+    matrix, shape = load_matrix(world, row), nodes[row].shape
+    center, half_size = world_center(matrix, volume, shape), world_half_size(matrix, volume, shape)
+    reach, billboard = np.sqrt(dot(half_size, half_size)), wide(traits[row].billboard)
+    for _ in range(traits[row].billboards):
+        pivot = load(world, billboard, 9, 3)
+        reach += np.sqrt(dot(center - pivot, center - pivot))
+        center, billboard = pivot, wide(traits[nodes[billboard].parent].billboard)
+    return _padded(center, load(world, 0, 9, 3) + reach)  # row 0 is at the origin
+
+
+@inline
 def box_of_row(rows: Rows, volume: Array, row: int) -> Lanes:
+    if rows.nodes[row].flags & TURNS:
+        return swept_box(rows.world, rows.nodes, rows.traits, volume, wide(row))
     return padded_box(load_matrix(rows.world, row), volume, rows.nodes[row].shape)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from esper3d.components.checks import Array
 from esper3d.engine.graph import Graph
-from esper3d.engine.kernels.layout import CULLABLE, UNDER_OCCLUDER
+from esper3d.engine.kernels.layout import CULLABLE, TURNS, UNDER_OCCLUDER
 
 # An occluder is known by what it is and where, never by its entity.
 OCCLUDER = np.dtype([("digest", "<u8"), ("sides", "<u8"), ("world", "<f8", 12), ("lo", "<f8", 3), ("hi", "<f8", 3)])
@@ -29,7 +29,7 @@ def describe(graph: Graph, rows: Array) -> Array:
     """OCCLUDER records without boxes. A row that does not occlude has no sides."""
     columns, shapes = graph.table.columns, graph.shapes
     nodes, records = columns.nodes[rows], np.zeros(len(rows), OCCLUDER)
-    occludes = nodes["flags"] & (CULLABLE | UNDER_OCCLUDER) == CULLABLE | UNDER_OCCLUDER
+    occludes = nodes["flags"] & (CULLABLE | UNDER_OCCLUDER | TURNS) == CULLABLE | UNDER_OCCLUDER
     occludes &= shapes.table.columns.arrays["triangles"][nodes["mesh"]] > 0
     records["sides"] = graph.materials.table.columns.state["solid_sides"][nodes["material"]] * occludes
     records["world"] = columns.world[rows]

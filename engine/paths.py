@@ -1,0 +1,59 @@
+"""Reading the tree of rows: what is above and below one, and what it inherits."""
+
+import numpy as np
+
+from esper3d.components.checks import Array
+from esper3d.components.layers import DEFAULT_LAYERS
+from esper3d.engine.graph import Graph
+from esper3d.engine.kernels import structure
+from esper3d.engine.kernels.layout import UNDER_TRAITS
+
+_USUAL_DEPTH = 64
+
+
+def children_of(graph: Graph, row: int) -> Array:
+    """In the order of their entities; last, the root that an `Instance` shows."""
+    rows = graph.table.columns
+    found = rows.scratch[: structure.list_children(rows.nodes, row, rows.scratch)].astype(np.int64)
+    if len(found) < 2:
+        return found
+    order = rows.entity[found]
+    if graph.copier:
+        order[graph.copier.are_roots(found)] = np.iinfo(np.int64).max
+    return found[order.argsort()]
+
+
+def subtree(graph: Graph, top: int) -> Array:
+    """Parents first."""
+    rows = graph.table.columns
+    found: Array = rows.scratch[: structure.list_subtree(rows.nodes, top, rows.scratch)].copy()
+    return found
+
+
+def path_of(graph: Graph, row: int) -> tuple[int, ...]:
+    """The entities from the root down to the row."""
+    rows, found = graph.table.columns, np.empty(_USUAL_DEPTH, np.int64)
+    while (count := structure.list_path(rows.nodes, rows.entity, row, found)) > len(found):
+        found = np.empty(count, np.int64)
+    return tuple(found[:count][::-1].tolist())
+
+
+def with_copies(graph: Graph, originals: Array) -> tuple[Array, Array]:
+    """These distinct rows and then all their copies; and for each, the index of its original among those given."""
+    indices = np.arange(len(originals))
+    if not graph.copier or not len(copies := graph.copier.copies_of(originals)):
+        return originals, indices
+    order = originals.argsort()
+    found = order[np.searchsorted(originals[order], graph.copier.originals_of(copies))]
+    return np.concatenate([originals, copies]), np.concatenate([indices, found])
+
+
+def layers_of(graph: Graph, rows: Array) -> Array:
+    columns = graph.table.columns
+    return np.where(columns.nodes["flags"][rows] & UNDER_TRAITS, columns.traits["layers"][rows], DEFAULT_LAYERS)
+
+
+def scopes_of(graph: Graph, rows: Array | int) -> Array:
+    """The nearest scope of light, or 0."""
+    columns = graph.table.columns
+    return np.where(columns.nodes["flags"][rows] & UNDER_TRAITS, columns.traits["scope"][rows], 0)

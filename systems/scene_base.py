@@ -1,0 +1,69 @@
+"""What the parts of `Scene` share: the steps, and the default camera and size."""
+
+import operator
+from typing import Any
+
+from esper3d.components import Camera
+from esper3d.components.checks import refusal
+from esper3d.components.texture import MAX_SIDE
+from esper3d.systems.errors import SceneError
+from esper3d.systems.steps import Size, Steps, entity_id
+
+
+def checked_size(value: Any) -> Size:
+    try:
+        width, height = map(operator.index, value)
+        if 0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE:
+            return width, height
+    except (TypeError, ValueError):
+        pass
+    raise refusal("size", f"a width and a height from 1 to {MAX_SIDE} pixels", value)
+
+
+class SceneBase:
+    __slots__ = ("_chosen_camera", "_size", "_steps")
+
+    def __init__(self) -> None:
+        self._steps = Steps()
+        self._chosen_camera: tuple[int, int] | None = None  # the entity, and the generation of ids
+        self._size = (1920, 1080)
+
+    @property
+    def camera(self) -> int | None:
+        """The camera that is drawn. Unless one is set and still there, it is that with the lowest id, if any."""
+        mirror = self._steps.mirror
+        with self._steps.lock:
+            self._steps.sync()
+        cameras, chosen = mirror.rare[Camera], self._chosen_camera
+        if chosen is not None and chosen[0] in cameras and chosen[1] == mirror.generation:
+            return chosen[0]
+        return min(cameras) if cameras else None
+
+    @camera.setter
+    def camera(self, entity: int | None) -> None:
+        with self._steps.lock:
+            self._chosen_camera = None if entity is None else (self._camera(entity), self._steps.mirror.generation)
+
+    @property
+    def size(self) -> Size:
+        """The pixels that views and snapshots have by default: at first 1920x1080, then those of the last target."""
+        return self._size
+
+    @size.setter
+    def size(self, size: Size) -> None:
+        self._size = checked_size(size)
+
+    def _size_or_default(self, size: Size | None) -> Size:
+        return self._size if size is None else checked_size(size)
+
+    def _camera(self, camera: int | None) -> int:
+        if camera is None:
+            camera = self.camera
+            if camera is None:
+                raise SceneError("the scene has no camera: give an entity a Transform and a Camera")
+            return camera
+        camera = entity_id("camera", camera)
+        self._steps.sync()
+        if camera not in self._steps.mirror.rare[Camera]:
+            raise self._steps.lacking(camera, "has no Camera")
+        return camera
