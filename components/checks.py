@@ -62,6 +62,13 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def function(name: str, value: Any) -> Callable[..., Any]:
+    if not callable(value):
+        raise refusal(name, "a function", value)
+    checked: Callable[..., Any] = value
+    return checked
+
+
 def optional(check: Callable[[str, Any], T]) -> Callable[[str, Any], T | None]:
     return lambda name, value: None if value is None else check(name, value)
 

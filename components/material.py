@@ -103,11 +103,11 @@ class Material(Tracked):
     @property
     def alpha(self) -> float:
         """The last item of `color`."""
-        return float(self._values["color"][3])
+        return float(self.color[3])
 
     @alpha.setter
     def alpha(self, value: float) -> None:
-        self.color = (*self._values["color"][:3], fraction("alpha", value))
+        self.color = (*self.color[:3].tolist(), fraction("alpha", value))
 
     def copy(self) -> Self:
         """An independent material with the same settings. Textures stay shared."""

@@ -4,6 +4,7 @@ import weakref
 from collections.abc import Callable
 from typing import Any, Generic, Self, TypeVar, overload
 
+from esper3d.components import driven
 from esper3d.components.checks import Floats, VectorLike
 from esper3d.components.snapshot import Snapshot, snapshot
 
@@ -45,6 +46,7 @@ class Tracked:
         self._changed()
 
     def __getstate__(self) -> dict[str, Any]:
+        driven.catch_up()
         return self._values
 
     def __setstate__(self, values: dict[str, Any]) -> None:
@@ -77,6 +79,8 @@ class Setting(_Checked, Generic[T]):
     @overload
     def __get__(self, component: Tracked, owner: type) -> T: ...
     def __get__(self, component: Tracked | None, owner: type) -> Any:
+        if driven.due:
+            driven.catch_up()
         return self if component is None else component._values[self.name]
 
 
@@ -90,5 +94,7 @@ class VectorSetting(_Checked):
     def __get__(self, component: Tracked | None, owner: type) -> Any:
         if component is None:
             return self
+        if driven.due:
+            driven.catch_up()
         values: Floats | None = component._values[self.name]
         return None if values is None else snapshot(values, component, self.name)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from esper3d.components import driven
 from esper3d.components import rotation as rotations
 from esper3d.components.checks import LIMIT, Array, Floats, VectorLike, number, read_only, vector, vector_or_number
 from esper3d.components.snapshot import Snapshot, snapshot
@@ -162,6 +163,8 @@ class Transform:
         self.rotation = rotations.facing(rotations.unit("world_point", forward), tuple(upward.tolist()))
 
     def _read(self) -> Floats:
+        if driven.due:
+            driven.catch_up()
         store = self._store
         return _ROW.unpack(self._packed) if store is None else _ROW.unpack_from(store.memory, self._row * ROW_BYTES)
 

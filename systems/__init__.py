@@ -1,6 +1,9 @@
 """The esper processors, and `Scene`, the facade over them."""
 
+from esper3d.systems.attributes.attribute import Attribute
+from esper3d.systems.attributes.facts import Node
 from esper3d.systems.errors import SceneError
+from esper3d.systems.foreign import ForeignTree
 from esper3d.systems.processors import (
     BoundsProcessor,
     CullProcessor,
@@ -12,16 +15,24 @@ from esper3d.systems.processors import (
     install,
 )
 from esper3d.systems.scene import Scene
+from esper3d.systems.subscription import RenderChanges, RenderObject, RenderObjects, Subscription
 from esper3d.systems.view import View
 
 __all__ = [
+    "Attribute",
     "BoundsProcessor",
     "CullProcessor",
+    "ForeignTree",
+    "Node",
     "QueueProcessor",
+    "RenderChanges",
+    "RenderObject",
+    "RenderObjects",
     "RenderProcessor",
     "Scene",
     "SceneError",
     "StreamProcessor",
+    "Subscription",
     "SyncProcessor",
     "TransformProcessor",
     "View",

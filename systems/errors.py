@@ -23,4 +23,6 @@ def combined(errors: list[SceneError]) -> SceneError:
     lines = [str(error) for error in errors[:_MOST_REPORTED]]
     if len(errors) > _MOST_REPORTED:
         lines.append(f"and {len(errors) - _MOST_REPORTED} more errors")
-    return SceneError("\n".join(lines), dict.fromkeys(entity for error in errors for entity in error.entities))
+    whole = SceneError("\n".join(lines), dict.fromkeys(entity for error in errors for entity in error.entities))
+    whole.__cause__ = next((error.__cause__ for error in errors if error.__cause__), None)
+    return whole

@@ -85,13 +85,15 @@ class CullProcessor(_Step):
 
 
 class QueueProcessor(_Step):
-    """Sorts what `scene.camera` sees into its queues."""
+    """Sorts what `scene.camera` sees into its queues, and then calls the subscribers."""
 
     def process(self, *args: Any, **kwargs: Any) -> None:
         with self._steps.lock:
             camera = self.scene.camera
             if camera is not None:
                 self._steps.queue(camera, self.scene._frame_size)
+        for subscription in self._steps.subscriptions[:]:
+            subscription._publish()
 
 
 class RenderProcessor(_Step):

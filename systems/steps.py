@@ -2,6 +2,7 @@
 
 import operator
 import threading
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
 from weakref import WeakSet
@@ -51,6 +52,8 @@ class Steps:
         self.mirror.settlers = {Instance: Instances, Switch: Switches}
         self.culling = True
         self.own_cull: OwnCull | None = None
+        self.react: Callable[[], None] | None = None  # applies what cells and rules drive
+        self.subscriptions: list[Any] = []
         self.frames: dict[tuple[int, Size], tuple[Any, Frame]] = {}  # by camera and size, with the camera's settings
         self.baked: BakedCulling | None = None
         self._rooms: RoomCulling | None = None
@@ -95,16 +98,24 @@ class Steps:
         with self.lock:
             self.transform()
 
-    def sync(self) -> None:
+    def take_in(self) -> None:
         mirror, graph = self.mirror, self.graph
         if mirror.world.has_changes() or graph.shapes.changed or graph.materials.changed or mirror.inbox:
             mirror.run()
-        if mirror.errors:
-            errors, mirror.errors = mirror.errors, []
+
+    def sync(self) -> None:
+        self.take_in()
+        if self.react is not None:
+            self.react()
+        if self.mirror.errors:
+            errors, self.mirror.errors = self.mirror.errors, []
             raise combined(errors)
 
     def transform(self) -> None:
         self.sync()
+        self.move()
+
+    def move(self) -> None:
         if self.graph.moved or self.graph.worlds_are_stale:
             self.frames.clear()
             self.graph.update_worlds()

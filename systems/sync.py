@@ -125,6 +125,12 @@ class Sync:
         if entity not in self.row_of:
             self.world.put(entity, Anchor, Anchor())
 
+    def is_kept(self, entity: int) -> bool:
+        """False once it is gone."""
+        if not self.world.exists(entity):
+            self._kept.discard(entity)
+        return entity in self._kept
+
     def read_again(self, entities: list[int]) -> None:
         """After a change to `streamed_in`. All other changes must have been taken in."""
         changes = Changes()

@@ -76,7 +76,6 @@ def apply_edits(rows: Rows, shapes: Shapes, materials: Materials, edits: Array, 
         refused[index] = node.parent
         if node.parent != edits[index, PARENT]:
             detach(rows, row)
-            node.marks &= ~VETOED
 
     count = 0
     for index in range(len(edits)):
@@ -87,9 +86,12 @@ def apply_edits(rows: Rows, shapes: Shapes, materials: Materials, edits: Array, 
                 count += 1
             else:
                 attach(rows, row, parent)
+                nodes[row].marks &= ~VETOED
     for index in range(count):
         row, old_parent = edits[refused[index], ROW], edits[refused[index], PARENT]
-        if not is_in_subtree(nodes, old_parent, row):
+        if is_in_subtree(nodes, old_parent, row):
+            nodes[row].marks &= ~VETOED
+        else:
             attach(rows, row, old_parent)
     return count
 

@@ -1,0 +1,1 @@
+"""Values that are computed from others, and again only when those change."""
