@@ -1,5 +1,7 @@
 """Reading the tree of rows: what is above and below one, and what it inherits."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from esper3d.components.checks import Array
@@ -36,6 +38,18 @@ def path_of(graph: Graph, row: int) -> tuple[int, ...]:
     while (count := structure.list_path(rows.nodes, rows.entity, row, found)) > len(found):
         found = np.empty(count, np.int64)
     return tuple(found[:count][::-1].tolist())
+
+
+def row_of_path(graph: Graph, top_row: int, entities_below: Iterable[int]) -> int:
+    """The row that these entities lead to, each a step down from the last; 0 if there is none."""
+    row = top_row
+    for entity in entities_below:
+        if not row:
+            break
+        children = children_of(graph, row)
+        matches = children[graph.table.columns.entity[children] == entity]
+        row = int(matches[0]) if len(matches) else 0
+    return row
 
 
 def with_copies(graph: Graph, originals: Array) -> tuple[Array, Array]:
