@@ -208,6 +208,13 @@ def detail(name: str, argument: str | int, copies: int = 0) -> dict[str, float]:
 
 
 @job
+def queries(name: str, *arguments: str | int) -> dict[str, float]:
+    from bench import queries
+
+    return getattr(queries, name)(*arguments)
+
+
+@job
 def first_frame() -> dict[str, float]:
     """The caller times the whole process."""
     import esper

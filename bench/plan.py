@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import psutil
 
-from bench import detail, jobs, levels
+from bench import detail, jobs, levels, queries
 from bench.peers import OSG, Peer
 from bench.workloads import WORKLOADS
 
@@ -130,6 +130,18 @@ def _detail(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
     yield Task("streaming", OURS, partial(jobs.run, "detail", "streaming", settings.objects * _BUDGET_AN_OBJECT))
 
 
+def _queries(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
+    yield Task("picking", OURS, partial(jobs.run, "queries", "picking", settings.large))
+    absent = [path for path in levels.files(Path(settings.peers)) if not path.is_file()]
+    if absent:
+        print(f"Rays are left out. They need {absent[0]}")
+        return
+    for form in queries.FORMS:
+        for kind in queries.KINDS:
+            measure = partial(jobs.run, "queries", "rays", settings.peers, form, kind, 4 * settings.objects)
+            yield Task("rays", f"{form}, {kind}", measure)
+
+
 PARTS = {
     "field": _field,
     "workloads": _workloads,
@@ -137,6 +149,7 @@ PARTS = {
     "start-up": _start_up,
     "occlusion": _occlusion,
     "detail": _detail,
+    "queries": _queries,
 }
 
 

@@ -89,6 +89,13 @@ def tables(results: Results, settings: Settings) -> Iterator[str]:
             "resident": "most growth of the process",
         }
         yield table("A streamed flight, in MiB", columns, results["streaming"])
+    if "rays" in results:
+        columns = {"objects": "objects", "embree": "embreex", "one": "one thread", "threads": "all threads"}
+        columns |= {"one_ratio": "one thread ÷ embreex", "threads_ratio": "all threads ÷ embreex"}
+        yield table("Rays through pandora, in millions a second", columns, results["rays"])
+    if "picking" in results:
+        columns = {"median": "median", "p99": "99th percentile", "hit": "% that hit"}
+        yield table(f"One pick among {settings.large:,} objects, in ms", columns, results["picking"])
 
 
 def plot(results: Results, settings: Settings, path: Path) -> None:

@@ -4,6 +4,7 @@ from esper3d.systems.attributes.attribute import Attribute
 from esper3d.systems.attributes.facts import Node
 from esper3d.systems.errors import SceneError
 from esper3d.systems.foreign import ForeignTree
+from esper3d.systems.hits import Hit, Hits
 from esper3d.systems.processors import (
     BoundsProcessor,
     CullProcessor,
@@ -23,6 +24,8 @@ __all__ = [
     "BoundsProcessor",
     "CullProcessor",
     "ForeignTree",
+    "Hit",
+    "Hits",
     "Node",
     "QueueProcessor",
     "RenderChanges",

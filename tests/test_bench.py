@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from bench import detail, field, jobs, levels, plan
+from bench import detail, field, jobs, levels, plan, queries
 from bench.numpy_baseline import NumpyField
 from bench.ours import Field
 from bench.workloads import WORKLOADS
@@ -47,6 +47,15 @@ def test_the_horizon_benchmark_runs_on_a_real_mesh():
     figures = detail.horizon(shared_path("data/meshes/spot/spot_triangulated.obj"), copies=100)
     assert figures["fewer"] > 2
     assert figures["astray"] < 2
+
+
+@pytest.mark.parametrize(("form", "kind"), list(zip(queries.FORMS, queries.KINDS, strict=True)))
+def test_the_ray_benchmark_gives_embree_the_same_work(form, kind):
+    assert queries.rays(str(shared_path("peers/level.py").parent), form, kind, 3000)["agree"] > 99.9
+
+
+def test_the_picking_benchmark_hits_objects():
+    assert queries.picking(1000, picks=100)["hit"] > 20
 
 
 @pytest.mark.slow

@@ -112,6 +112,8 @@ def with_a_framebuffer_twice_the_size_the_picture_is_full_and_the_mouse_lines_up
         for (y, x), entity in ((red, 2), (red / 2, 3)):
             driver.play(*driver.to(int(x), int(y)))
             assert ids[int(driver.window.mouse[1]), int(driver.window.mouse[0])] == entity
+            scene.size = (400, 200)
+            assert scene.pick(None, *driver.window.mouse).entity == entity
 
 
 @scenario

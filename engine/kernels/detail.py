@@ -153,3 +153,14 @@ def measure_groups(
         gap = 1.0 if orthographic else _gap(center - half, center * -1.0 - half, load(eye, 0, 0, 3))
         share = proxies[row, -1] * np.sqrt(squared_stretch(matrix) / gap) / allowance
         out[index] = max(out[index], share if share >= 0 else np.inf)
+
+
+@kernel
+def look_from(
+    selection: Selection, nodes: Array, state: Array, boxes: Array, pose: Array, row: int, noise: float
+) -> tuple[int, int]:
+    """The mesh and material that a row with an LOD draws at a pixel. An impostor counts as the level before it."""
+    level, fades = choose_level(selection, nodes, state, boxes, load(pose, 3, 0, 3), row)
+    level += fades and noise < selection.shares[row]
+    level -= selection.levels[nodes[row].mesh, level].mesh == nodes[row].mesh
+    return look_of(selection, nodes, row, level)[:2]

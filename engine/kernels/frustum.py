@@ -63,3 +63,10 @@ def aim(world: Array, row: int, lens: tuple[bool, float, float, float, float], p
         if lane >= 4:
             x, y, z, distance = 0.0, 0.0, sign, far if lane & 1 else -near
         _set_plane(planes, lane, pose, x, y, z, distance)
+
+
+@kernel
+def place(pose: Array, given: Array, planes: Planes) -> None:
+    """Fill empty planes from n x 4 in the space of a pose. The normals have unit length."""
+    for lane in range(len(given)):
+        _set_plane(planes, lane, pose, given[lane, 0], given[lane, 1], given[lane, 2], given[lane, 3])

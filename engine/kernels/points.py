@@ -63,3 +63,21 @@ def unit(vector: Point, otherwise: Point) -> Point:
 def along(axes: Axes, vector: Point) -> Point:
     """A direction, from the space of the axes to the space that they stand in."""
     return plus(plus(times(axes[0], vector[0]), times(axes[1], vector[1])), times(axes[2], vector[2]))
+
+
+@inline
+def placed(axes: Axes, point: Point) -> Point:
+    """The same for a point."""
+    return plus(along(axes, point), axes[3])
+
+
+@inline
+def against(axes: Axes, vector: Point) -> Point:
+    """The reverse of `along`, if the axes are of unit length and at right angles."""
+    return dot(axes[0], vector), dot(axes[1], vector), dot(axes[2], vector)
+
+
+@inline
+def cofactors(axes: Axes) -> Axes:
+    """The rows of the inverse times the determinant, which a flattened matrix has too. The origin stays."""
+    return cross(axes[1], axes[2]), cross(axes[2], axes[0]), cross(axes[0], axes[1]), axes[3]

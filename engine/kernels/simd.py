@@ -208,19 +208,45 @@ def _reducer(comparison: str) -> Callable[..., Any]:
 least, greatest = _reducer("<"), _reducer(">")
 
 
+def viewer_of_rows(columns: int) -> Callable[..., Any]:
+    def rows_at(_: Any, address: Any, count: Any, kind: Any) -> Any:
+        """The `count` x `columns` array at an address; `kind` is a numpy scalar type of four bytes."""
+        result = types.Array(kind.instance_type, 2, "C")
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            array, size = context.make_array(result)(context, builder), arguments[1].type
+            data = builder.inttoptr(arguments[0], array.data.type)
+            shape, strides = [arguments[1], size(columns)], [size(4 * columns), size(4)]
+            context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=size(4), meminfo=None)
+            return array._getvalue()
+
+        return result(types.int64, types.int64, kind), generate
+
+    return vector_intrinsic(rows_at)
+
+
+triples_at = viewer_of_rows(3)
+
+
 @vector_intrinsic
-def triples_at(_: Any, address: Any, count: Any, kind: Any) -> Any:
-    """The `count` x 3 array at an address; `kind` is a numpy scalar type of four bytes."""
-    result = types.Array(kind.instance_type, 2, "C")
+def every_nth(_: Any, lanes: Any, first: Any, step: Any) -> Any:
+    """`lanes[first::step]`, for constants."""
+    if not isinstance(first, types.IntegerLiteral) or not isinstance(step, types.IntegerLiteral):
+        return None
+    order = list(range(first.literal_value, lanes.count, step.literal_value))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, size = context.make_array(result)(context, builder), arguments[1].type
-        data = builder.inttoptr(arguments[0], array.data.type)
-        shape, strides = [arguments[1], size(3)], [size(12), size(4)]
-        context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=size(4), meminfo=None)
-        return array._getvalue()
+        return shuffle(builder, arguments[0], arguments[0], order)
 
-    return result(types.int64, types.int64, kind), generate
+    return LanesType(lanes.dtype, len(order))(lanes, first, step), generate
+
+
+@vector_intrinsic
+def lowest_bit(_: Any, value: Any) -> Any:
+    """The place of the lowest bit that is set. There must be one."""
+    return types.int64(types.int64), lambda context, builder, signature, arguments: builder.cttz(
+        arguments[0], cgutils.true_bit
+    )
 
 
 @vector_intrinsic

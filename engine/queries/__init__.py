@@ -1,0 +1,1 @@
+"""Questions about space, answered in rows."""

@@ -1,0 +1,79 @@
+"""Where alpha leaves a hole in a surface, as surface.frag.glsl decides it; but always from the full-size image."""
+
+import math
+
+import numpy as np
+
+from esper3d.components import Material, Mesh, Queue, Texture
+from esper3d.components.checks import Array
+
+# For each face of `Texture.cube`: the directions of its right, its down and its centre.
+_FACES = np.array(
+    [
+        [(0, 0, 1), (0, -1, 0), (1, 0, 0)],
+        [(0, 0, -1), (0, -1, 0), (-1, 0, 0)],
+        [(1, 0, 0), (0, 0, -1), (0, 1, 0)],
+        [(1, 0, 0), (0, 0, 1), (0, -1, 0)],
+        [(1, 0, 0), (0, -1, 0), (0, 0, -1)],
+        [(-1, 0, 0), (0, -1, 0), (0, 0, 1)],
+    ]
+)
+
+
+def is_drawn(mesh: Mesh, material: Material, triangle: int, weights: tuple[float, float]) -> bool:
+    """`weights` are those of the triangle's second and third corner."""
+    cutoff, blends = material.alpha_cutoff, material._drawn_in() is not Queue.OPAQUE
+    if cutoff is None and not blends:
+        return True
+    corners, shares = mesh.indices[triangle], np.array([1 - sum(weights), *weights])
+    alpha, texture = material.alpha, material.texture
+    if mesh.colors is not None and mesh.colors.shape[1] == 4:
+        alpha *= _mixed(mesh.colors[corners, 3].tolist(), shares.tolist())
+    if texture is not None and texture.is_cube:
+        alpha *= _alpha_at(texture, *_on_cube(shares @ mesh.positions[corners]))
+    elif texture is not None:
+        u, v = (0, 0) if mesh.uvs is None else shares @ mesh.uvs[corners]
+        alpha *= _alpha_at(texture, 0, u, v)
+    return alpha >= (cutoff or 0) and (alpha > 0 or not blends)
+
+
+def _mixed(values: list[float], shares: list[float]) -> float:
+    """Exact where all values are equal, which matters to a cutoff of 1."""
+    return values[0] + sum(share * (value - values[0]) for value, share in zip(values, shares, strict=True))
+
+
+def _on_cube(direction: Array) -> tuple[int, float, float]:
+    """A face, and a place on it."""
+    face = int((_FACES[:, 2] @ direction).argmax())
+    right, down, ahead = (_FACES[face] @ direction).tolist()
+    return face, (right / (ahead or 1) + 1) / 2, (down / (ahead or 1) + 1) / 2
+
+
+def _alpha_at(texture: Texture, face: int, u: float, v: float) -> float:
+    height, width = texture.pixels.shape[-3:-1]
+    taps = [(x, y, a * b) for x, a in _taps(u * width, texture.filter) for y, b in _taps(v * height, texture.filter)]
+    return _mixed([_texel(texture, face, x, y) for x, y, _ in taps], [share for _, _, share in taps]) / 255
+
+
+def _taps(place: float, filter: str) -> list[tuple[int, float]]:
+    """Texels along one axis, with their shares."""
+    if filter == "nearest":
+        return [(math.floor(place), 1)]
+    first, share = divmod(place - 0.5, 1)
+    return [(int(first), 1 - share), (int(first) + 1, share)]
+
+
+def _texel(texture: Texture, face: int, x: int, y: int) -> float:
+    """Its alpha. Past the edge of a cube map's face lies the next face."""
+    image = texture.pixels
+    height, width = image.shape[-3:-1]
+    if texture.is_cube:
+        face, u, v = _on_cube(np.array([(2 * x + 1) / width - 1, (2 * y + 1) / height - 1, 1]) @ _FACES[face])
+        image, x, y = image[face], int(u * width), int(v * height)
+    return float(image[_wrapped(y, height, texture.wrap[1]), _wrapped(x, width, texture.wrap[0]), 3])
+
+
+def _wrapped(texel: int, count: int, wrap: str) -> int:
+    if wrap == "clamp":
+        return min(max(texel, 0), count - 1)
+    return min(texel % (2 * count), ~texel % (2 * count)) if wrap == "mirror" else texel % count
