@@ -215,6 +215,13 @@ def queries(name: str, *arguments: str | int) -> dict[str, float]:
 
 
 @job
+def incremental(kind: str, leaves: int, turns: int) -> dict[str, float]:
+    from bench import incremental
+
+    return incremental.measure(kind, leaves, turns)
+
+
+@job
 def first_frame() -> dict[str, float]:
     """The caller times the whole process."""
     import esper

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import psutil
 
-from bench import detail, jobs, levels, queries
+from bench import detail, incremental, incremental_scene, jobs, levels, queries
 from bench.peers import OSG, Peer
 from bench.workloads import WORKLOADS
 
@@ -48,6 +48,10 @@ class Settings(NamedTuple):
     @property
     def large(self) -> int:
         return 10 * self.objects
+
+    @property
+    def leaves(self) -> int:
+        return min(self.objects, incremental.LEAVES)
 
 
 def field_section(objects: int) -> str:
@@ -142,6 +146,11 @@ def _queries(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
             yield Task("rays", f"{form}, {kind}", measure)
 
 
+def _incremental(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
+    for kind in incremental_scene.KINDS:
+        yield Task("incremental", kind, partial(jobs.run, "incremental", kind, settings.leaves, settings.rounds))
+
+
 PARTS = {
     "field": _field,
     "workloads": _workloads,
@@ -150,6 +159,7 @@ PARTS = {
     "occlusion": _occlusion,
     "detail": _detail,
     "queries": _queries,
+    "incremental": _incremental,
 }
 
 

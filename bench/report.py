@@ -5,6 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from bench import incremental
 from bench.field import SCENARIOS
 from bench.levels import METHODS
 from bench.peers import OSG, PANDA, THREE
@@ -42,6 +43,17 @@ def _field_tables(results: Results, settings: Settings) -> Iterator[str]:
         else:
             rows[f"{OURS} ÷ itself at {settings.objects:,}"] = _ratio(rows[OURS], usual[OURS])
         yield table(f"The field of {size:,} objects, in ms a frame", SCENARIOS, rows)
+
+
+def _incremental_table(kind: str, figures: Figures, leaves: int) -> str:
+    columns = {str(percent): f"{percent}%" for percent in incremental.PERCENTS} | {"crossing": "loses from, %"}
+    rows = {name: {key: figures[f"{name}/{key}"] for key in list(columns)[:-1]} for name in incremental.CONTENDERS}
+    for ours, traversal in incremental.RIVALS.items():
+        ratios = [figures[f"{ours}/ratio/{percent}"] for percent in incremental.PERCENTS]
+        rows[f"**{ours} ÷ {traversal}**"] = ratio = dict(zip(columns, ratios, strict=False))
+        if (percent := incremental.crossing(ratios)) is not None:
+            ratio["crossing"] = percent
+    return table(f"Changes of {kind} among {leaves:,} leaves, in ms a frame", columns, rows, "changed")
 
 
 def tables(results: Results, settings: Settings) -> Iterator[str]:
@@ -96,6 +108,8 @@ def tables(results: Results, settings: Settings) -> Iterator[str]:
     if "picking" in results:
         columns = {"median": "median", "p99": "99th percentile", "hit": "% that hit"}
         yield table(f"One pick among {settings.large:,} objects, in ms", columns, results["picking"])
+    for kind, figures in results.get("incremental", {}).items():
+        yield _incremental_table(kind, figures, settings.leaves)
 
 
 def plot(results: Results, settings: Settings, path: Path) -> None:

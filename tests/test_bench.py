@@ -5,10 +5,11 @@ import runpy
 import subprocess
 import sys
 
+import esper
 import numpy as np
 import pytest
 
-from bench import detail, field, jobs, levels, plan, queries
+from bench import detail, field, incremental, incremental_scene, jobs, levels, plan, queries
 from bench.numpy_baseline import NumpyField
 from bench.ours import Field
 from bench.workloads import WORKLOADS
@@ -58,6 +59,33 @@ def test_the_picking_benchmark_hits_objects():
     assert queries.picking(1000, picks=100)["hit"] > 20
 
 
+@pytest.mark.parametrize("kind", incremental_scene.KINDS)
+@pytest.mark.parametrize("name", incremental.CONTENDERS)
+def test_traversals_and_subscriptions_give_the_same_render_objects(name, kind):
+    rng = np.random.default_rng(0)
+    places = rng.uniform(-9, 9, (40, 3))
+    esper.switch_world(f"{name}, {kind}")
+    contender = incremental.CONTENDERS[name](kind, places.copy())
+    for count in (0, 1, 13, 40, 0, 5):
+        chosen = rng.choice(40, count, replace=False)
+        places[chosen] = rng.uniform(-9, 9, (count, 3))
+        contender.frame(contender.prepare(chosen, places[chosen]))
+        expected = np.tile(np.eye(4), (40, 1, 1))
+        expected[:, :3, 3] = places
+        expected = incremental_scene.WORLD_FROM_GROUP @ expected
+        meshes, materials, worlds = contender.render_objects()
+        assert (set(meshes), set(materials)) == ({incremental_scene.MESH}, {incremental_scene.MATERIAL})
+        np.testing.assert_allclose(*(each[each[:, 0, 3].argsort()] for each in (worlds, expected)), atol=1e-9)
+
+
+def test_the_crossing_is_where_the_ratio_rises_above_one_for_good():
+    percents = incremental.PERCENTS
+    assert incremental.crossing([percent / 40 for percent in percents]) == pytest.approx(40)
+    assert incremental.crossing([1.1] + [percent / 40 for percent in percents[1:]]) == pytest.approx(40)
+    assert incremental.crossing([2] * len(percents)) == 0
+    assert incremental.crossing([0.5] * len(percents)) is None
+
+
 @pytest.mark.slow
 def test_the_command_writes_tables_json_and_a_plot(tmp_path):
     options = ["--objects=1000", "--rounds=1", "--long-run=10", f"--peers={tmp_path}", f"--out={tmp_path}"]
@@ -66,6 +94,7 @@ def test_the_command_writes_tables_json_and_a_plot(tmp_path):
     assert "OpenSceneGraph is left out" in done.stdout
     medians = json.loads((tmp_path / "results.json").read_text("utf-8"))["medians"]
     assert "| plain numpy |" in (tmp_path / "results.md").read_text("utf-8")
+    assert "| **cells ÷ traversal** |" in (tmp_path / "results.md").read_text("utf-8")
     assert (tmp_path / "frame-time.png").stat().st_size > 10_000
     assembly = medians["assembly"][plan.OURS]
     assert assembly["cull: packed"] > assembly["cull: scalar"]
