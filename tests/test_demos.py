@@ -8,19 +8,31 @@ import numpy as np
 import pytest
 from PIL import Image, ImageColor
 
-from esper3d.components import LOD, Camera, Parent, Portal, Proxy, Streamed, Transform
-from esper3d.demos import city, dungeon, dungeon_inset, dungeon_plan, forest, forest_levels, solar
+from esper3d.components import LOD, Camera, Instance, Material, Mesh, Parent, Portal, Proxy, Streamed, Transform
+from esper3d.demos import (
+    city,
+    dungeon,
+    dungeon_inset,
+    dungeon_plan,
+    forest,
+    forest_levels,
+    robots,
+    robots_selection,
+    solar,
+)
 from esper3d.demos.city_plan import Plan
 from esper3d.demos.city_streets import Traffic
 from esper3d.demos.showing import save_moment
 from esper3d.systems import Scene, install
 from esper3d.tools.cli import main
+from tests.driver import Driver, on_a_screen
 
 SMALL = {
     "city": lambda scene: city.build(scene, 3000),
     "solar": lambda scene: solar.build(scene, 200),
     "dungeon": lambda scene: dungeon.build(scene, 3, 2),
     "forest": lambda scene: forest.build(scene, 3000),
+    "robots": lambda scene: robots.build(scene, 8, 5),
 }
 SIZE = (320, 180)
 
@@ -202,6 +214,79 @@ def test_color_by_is_refused_where_it_would_do_nothing(capsys, name, what, messa
     with pytest.raises(SystemExit, match="1"):
         main(["demo", name, "--color-by", what])
     assert message in capsys.readouterr().err
+
+
+def the_robots():
+    return [entity for entity, _ in esper.get_components(Instance, Material)]
+
+
+def marked_robots():
+    color = Material(robots_selection.COLOR).color
+    return [each for each in the_robots() if np.array_equal(esper.component_for_entity(each, Material).color, color)]
+
+
+def test_a_thousand_robots_are_one_arm_whose_edits_move_them_all(scene):
+    update = robots.build(scene)
+    assert len(the_robots()) == 1000
+    assert len(everything(scene)) < 1050
+    assert len(esper.get_component(Mesh)) + len(esper.get_component(LOD)) < 30
+    told = []
+    scene.subscribe(told.append)
+    esper.process()
+    update(0.3)
+    esper.process()
+    assert {scene.path(id)[1] for id in told[-1].changed.ids} >= set(the_robots())
+
+
+def test_a_robot_carries_its_crate_without_a_jump(scene):
+    update = robots.build(scene, 1, 1)
+    parts, steps = everything(scene), []
+    for _ in range(500):  # more than there and back
+        before = parts.world[:, :3, 3]
+        update(0.02)
+        steps.append(np.linalg.norm(parts.world[:, :3, 3] - before, axis=1).max())
+    assert 0.02 < max(steps) < 0.1
+
+
+def clicking_robots():
+    scene, size = install(), (480, 270)
+    update = robots.build(scene, 8, 3)
+
+    def cyan():
+        red, green, blue, _ = scene.snapshot(size=size).astype(int).transpose(2, 0, 1)
+        return (green > red + 70) & (blue > red + 70)
+
+    with Driver(scene, size=size) as driver:
+        turn = driver.turn
+        driver.turn = lambda: (turn(), update(0))
+        (first,) = marked_robots()
+        turret = min(entity for entity, _ in esper.get_component(LOD) if not esper.has_component(entity, Material))
+        other, pixels = first + 1, {}
+        for robot in (first, other):
+            (path,) = [
+                path for path in map(scene.path, scene.view().ids) if path[1:2] == (robot,) and path[-1] == turret
+            ]
+            left, top, right, bottom = scene.screen_extent(path)
+            pixels[robot] = int(left + right) // 2, int(top + bottom) // 2
+        assert [cyan()[y, x] for x, y in pixels.values()] == [True, False]
+
+        driver.play(*driver.to(*pixels[other]), "click", 1)
+        assert marked_robots() == [other]
+        assert [cyan()[y, x] for x, y in pixels.values()] == [False, True]
+        driver.until(lambda: np.array_equal(driver.picture(), scene.snapshot(size=size)[..., :3]))
+
+        driver.play(*driver.to(*pixels[first]), "mousedown", 1)
+        driver.play(*driver.to(pixels[first][0] + 9, pixels[first][1]), "mouseup", 1)
+        assert marked_robots() == [other], "a drag only orbits"
+
+        driver.play(*driver.to(240, 2), "click", 1)
+        assert not marked_robots()
+        assert not cyan().any()
+
+
+def test_a_click_in_a_window_marks_one_robot():
+    (failure,) = on_a_screen(clicking_robots).values()
+    assert not failure, failure
 
 
 def test_demos_import_only_the_public_api():

@@ -1,0 +1,103 @@
+"""A hall of robots, to show instances: there is one arm, and each robot is one entity that shows it again."""
+
+import itertools
+import math
+
+import esper
+import numpy as np
+
+from esper3d.assets import gradient_sky, plane
+from esper3d.components import (
+    Camera,
+    Hidden,
+    Instance,
+    Layers,
+    Light,
+    Material,
+    Mesh,
+    OrbitControl,
+    Parent,
+    Queue,
+    Texture,
+    Transform,
+)
+from esper3d.demos.procedural import srgb
+from esper3d.demos.robots_arm import Arm
+from esper3d.demos.robots_selection import DECORATION, Selection
+from esper3d.demos.showing import Update, show
+from esper3d.systems import Scene, install
+
+_PITCH = 4.2  # metres between robots
+_PAINTS = ("#ff6a13", "#ff6a13", "#ffb514", "#eef1f5")  # of rows, in turn
+_FLOOR, _SHADOW = "#414f68", "#283246"
+_TO_SUN = (0.6, 1, 0.75)
+_START = 2.45  # seconds into the arm's work
+
+
+def build(scene: Scene, columns: int = 40, rows: int = 25) -> Update:
+    """Fill the scene, and return what moves it."""
+    arm, hall = Arm(esper.create_entity(Hidden())), esper.create_entity(Transform())
+    paints, robots = [Material(color, roughness=0.35) for color in _PAINTS], []
+    for row, column in itertools.product(range(rows), range(columns)):
+        place = Transform((column * _PITCH, 0, -row * _PITCH))
+        place.rotate((0, 1, 0), 180 * (row % 2))
+        robots.append(esper.create_entity(place, Instance(arm.root), paints[row % len(paints)], Parent(hall)))
+    _add_shadows(hall)
+    _add_floor(columns, rows)
+
+    for source, color, lux in ((_TO_SUN, "#fff3e0", 2.6), ((-0.8, 0.25, 0.7), "#e4ecff", 1.3)):
+        lamp = Transform(source)
+        lamp.look_at((0, 0, 0))
+        esper.create_entity(lamp, Light.directional(color, lux))
+    esper.create_entity(Light.ambient("#cfdfff", 1.1, ground="#566078"))
+    esper.create_entity(*gradient_sky("#141b2b", "#8494b3", _FLOOR))
+    first = columns // 4  # the robot of the front row that is selected at the start
+    eye, target = Transform((first * _PITCH - 5.2, 4.6, 8.2)), (first * _PITCH + 0.5, 1.0, -2.8)
+    eye.look_at(target)
+    esper.create_entity(eye, Camera(fov_y=42, near=0.3, far=math.inf, pixel_error=0.7), OrbitControl(target))
+
+    selection, time = Selection(scene, robots, arm.names), _START
+    selection.select((hall, robots[first]))
+
+    def update(seconds: float) -> None:
+        nonlocal time
+        selection.follow_mouse()  # first, so that a click meets the pose that is on the screen
+        time += seconds
+        arm.pose(time)
+
+    update(0)
+    return update
+
+
+def _add_shadows(hall: int) -> None:
+    """One more instance, of the whole hall: sheared along the sunlight, pressed flat, and painted over."""
+    floor_from_hall, outer, inner = np.eye(3), np.eye(4), np.eye(4)
+    floor_from_hall[:, 1] = -_TO_SUN[0] / _TO_SUN[1], 0.001, -_TO_SUN[2] / _TO_SUN[1]
+    turn, scale, inner[:3, :3] = np.linalg.svd(floor_from_hall)  # one `Transform` cannot shear, but two can
+    outer[:3, :3] = turn * scale
+    above, below = Transform(), Transform()
+    above.matrix, below.matrix = outer, inner
+    shade = esper.create_entity(above, Material(_SHADOW, unlit=True, override=True), Layers(DECORATION))
+    esper.create_entity(below, Instance(hall), Parent(shade))
+
+
+def _add_floor(columns: int, rows: int) -> None:
+    """The markings are a translucent sheet above the shadows, so they show in both light and shade."""
+    middle, ground = np.array([columns - 1, 0, 1 - rows]) * _PITCH / 2, plane((columns * _PITCH, rows * _PITCH))
+    esper.create_entity(Transform(middle - (0, 0.02, 0)), ground, Material(_FLOOR, unlit=True))
+
+    across, along = np.abs(np.meshgrid(*[np.linspace(-0.5, 0.5, 256)] * 2))
+    far, near = np.maximum(across, along), np.minimum(across, along)
+    tile = np.empty((256, 256, 4))
+    tile[...] = (*srgb("#c8d8f5"), 0)
+    tile[far > 0.496, 3] = 0.16
+    tile[(abs(far - 0.45) < 0.006) & (near > 0.33) & (near < 0.456), 3] = 0.4
+    assert ground.uvs is not None
+    sheet = Mesh(ground.positions, ground.indices, uvs=ground.uvs * (columns, rows))
+    ink = Material(texture=Texture((255 * tile).astype(np.uint8)), unlit=True, queue=Queue.TRANSLUCENT)
+    esper.create_entity(Transform(middle + np.array([0, 0.015, 0])), sheet, ink, Layers(DECORATION))
+
+
+if __name__ == "__main__":
+    robots = install()
+    show(robots, build(robots), "robots")
