@@ -2,12 +2,15 @@
 
 import copy
 import enum
+from collections.abc import Mapping
 from typing import Any, Self
 
+from esper3d.components import driven
 from esper3d.components.checks import VectorLike, flag, fraction, non_negative, optional, refusal
 from esper3d.components.color import rgb, rgba
 from esper3d.components.texture import Texture
 from esper3d.components.tracked import Setting, Tracked, VectorSetting
+from esper3d.components.uniforms import Shader, Uniforms
 
 
 class Queue(enum.Enum):
@@ -24,7 +27,7 @@ def _queue(name: str, value: Any) -> Queue:
     return value
 
 
-def _texture(name: str, value: Any) -> Texture:
+def as_texture(name: str, value: Any) -> Texture:
     if isinstance(value, Texture):
         return value
     try:
@@ -33,11 +36,24 @@ def _texture(name: str, value: Any) -> Texture:
         raise ValueError(f"{name} must be a Texture or an image (load_texture reads a file): {error}") from None
 
 
+def _picture(name: str, value: Any) -> Texture:
+    texture = as_texture(name, value)
+    if texture.is_depth:
+        raise ValueError(f"{name} cannot be a depth texture")
+    return texture
+
+
 def _flat_texture(name: str, value: Any) -> Texture:
-    texture = _texture(name, value)
+    texture = _picture(name, value)
     if texture.is_cube:
         raise ValueError(f"{name} cannot be a cube map")
     return texture
+
+
+def _shader(name: str, value: Any) -> Shader:
+    if not isinstance(value, Shader):
+        raise refusal(name, "None or a ShadeTree", value)
+    return value
 
 
 class Material(Tracked):
@@ -48,6 +64,8 @@ class Material(Tracked):
     With `queue=None`, an alpha below 1 makes it translucent. `alpha_cutoff` makes it a cut-out instead: opaque, with
     holes where alpha is below the cutoff. For a texture's alpha alone to blend, give `queue=Queue.TRANSLUCENT`.
     Each texture multiplies its factors; `metallic_roughness_texture` has roughness in green and metallic in blue.
+
+    `shader` is a `ShadeTree` to draw with in place of the built-in one, and `uniforms` are values for it.
     """
 
     __slots__ = ()
@@ -55,7 +73,7 @@ class Material(Tracked):
     color = VectorSetting(rgba)
     metallic = Setting(fraction)
     roughness = Setting(fraction)
-    texture = Setting(optional(_texture))
+    texture = Setting(optional(_picture))
     unlit = Setting(flag)
     double_sided = Setting(flag)
     queue = Setting(optional(_queue))
@@ -64,6 +82,7 @@ class Material(Tracked):
     emissive = VectorSetting(rgb)
     emissive_texture = Setting(optional(_flat_texture))
     metallic_roughness_texture = Setting(optional(_flat_texture))
+    shader = Setting(optional(_shader))
 
     def __init__(
         self,
@@ -81,8 +100,11 @@ class Material(Tracked):
         emissive: VectorLike = (0.0, 0.0, 0.0),
         emissive_texture: Any = None,
         metallic_roughness_texture: Any = None,
+        shader: Shader | None = None,
+        uniforms: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__()
+        self._values["uniforms"] = {}
         self._assign(
             color=color,
             metallic=metallic,
@@ -96,7 +118,10 @@ class Material(Tracked):
             emissive=emissive,
             emissive_texture=emissive_texture,
             metallic_roughness_texture=metallic_roughness_texture,
+            shader=shader,
         )
+        if uniforms is not None:
+            self.uniforms = uniforms
         if alpha is not None:
             self.alpha = alpha
 
@@ -109,6 +134,34 @@ class Material(Tracked):
     def alpha(self, value: float) -> None:
         self.color = (*self.color[:3].tolist(), fraction("alpha", value))
 
+    @property
+    def uniforms(self) -> Uniforms:
+        """Write to one by name, or assign a mapping to replace all. Values outlast a change of `shader`."""
+        if driven.due:
+            driven.catch_up()
+        return Uniforms(self)
+
+    @uniforms.setter
+    def uniforms(self, values: Mapping[str, Any]) -> None:
+        self._keep_uniforms(self._checked_uniforms(values, self._values["shader"]))
+
+    @staticmethod
+    def _checked_uniforms(values: Any, shader: Shader | None) -> dict[str, Any]:
+        if not isinstance(values, Mapping):
+            raise refusal("uniforms", "a mapping from names to values", values)
+        if shader is not None:
+            return {name: shader._checked_uniform(name, value) for name, value in values.items()}
+        if values:
+            raise ValueError(f"a material with no shader has no uniform {next(iter(values))!r}")
+        return {}
+
+    def _keep_uniforms(self, values: dict[str, Any]) -> None:
+        self._values = self._values | {"uniforms": values}
+        self._changed()
+
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        super().__setstate__(_DEFAULTS | values)  # a pickle may be older than a setting
+
     def copy(self) -> Self:
         """An independent material with the same settings. Textures stay shared."""
         return copy.copy(self)
@@ -116,9 +169,13 @@ class Material(Tracked):
     def _textures(self) -> list[Texture]:
         """Each once."""
         slots = (self.texture, self.metallic_roughness_texture, self.emissive_texture)
-        return list(dict.fromkeys(filter(None, slots)))
+        uniforms = () if self.shader is None else self.shader._uniforms_of(self).values()
+        return list(dict.fromkeys(each for each in (*slots, *uniforms) if isinstance(each, Texture)))
 
     def _drawn_in(self) -> Queue:
         if self.queue is not None:
             return self.queue
         return Queue.TRANSLUCENT if self.alpha < 1 and self.alpha_cutoff is None else Queue.OPAQUE
+
+
+_DEFAULTS = Material()._values

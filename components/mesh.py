@@ -9,7 +9,7 @@ from esper3d.components.checks import Array, choice, kept, numeric_array, read_o
 from esper3d.components.tracked import Tracked
 
 _CORNERS = {"triangles": 3, "lines": 2, "points": 1}
-_WIDTHS = {"positions": (3,), "normals": (3,), "uvs": (2,), "colors": (3, 4)}
+_WIDTHS = {"positions": (3,), "normals": (3,), "uvs": (2,), "colors": (3, 4), "tangents": (4,), "second_uvs": (2,)}
 _UNCHANGED: Any = object()
 
 
@@ -18,7 +18,7 @@ class Mesh(Tracked):
 
     `mode` is `"triangles"`, `"lines"` or `"points"`. Without `indices`, vertices are taken in order. Without `normals`,
     triangles are shaded flat. `colors` are linear RGB or RGBA, from 0 to 1, or over the full range of uint8 or uint16.
-    `uvs` start at an image's top left.
+    `uvs` start at an image's top left. `tangents` are glTF's, with the handedness in w; without them, `uvs` give them.
 
     Writable arrays are copied. With `copy=False`, float32 vertices and uint32 indices are kept as they are, and any
     later change to them must be passed to `update`.
@@ -36,10 +36,12 @@ class Mesh(Tracked):
         *,
         mode: str = "triangles",
         copy: bool = True,
+        tangents: Any = None,
+        second_uvs: Any = None,
     ) -> None:
         super().__init__()
         self._values = {"mode": choice("mode", mode, _CORNERS)}
-        self.update(positions, indices, normals, uvs, colors, copy=copy)
+        self.update(positions, indices, normals, uvs, colors, copy=copy, tangents=tangents, second_uvs=second_uvs)
 
     def update(
         self,
@@ -50,10 +52,12 @@ class Mesh(Tracked):
         colors: Any = _UNCHANGED,
         *,
         copy: bool = True,
+        tangents: Any = _UNCHANGED,
+        second_uvs: Any = _UNCHANGED,
     ) -> None:
         """Replace the given arrays, for every entity that uses this mesh. `None` removes an optional one."""
         values = dict(self._values)
-        for name, given in (("positions", positions), ("normals", normals), ("uvs", uvs), ("colors", colors)):
+        for name, given in zip(_WIDTHS, (positions, normals, uvs, colors, tangents, second_uvs), strict=True):
             if given is not _UNCHANGED:
                 values[name] = None if given is None and name != "positions" else _attribute(name, given, copy)
         count, corners = len(values["positions"]), _CORNERS[self.mode]
@@ -103,6 +107,14 @@ class Mesh(Tracked):
         return self._array("colors")
 
     @property
+    def tangents(self) -> Array | None:
+        return self._array("tangents")
+
+    @property
+    def second_uvs(self) -> Array | None:
+        return self._array("second_uvs")
+
+    @property
     def mode(self) -> str:
         return str(self._values["mode"])
 
@@ -121,7 +133,7 @@ class Mesh(Tracked):
         self._values["shape"] = shape
 
     def __setstate__(self, values: dict[str, Any]) -> None:
-        super().__setstate__(values)
+        super().__setstate__(dict.fromkeys(_WIDTHS) | values)  # a pickle may be older than an attribute
         for value in values.values():
             if isinstance(value, np.ndarray):
                 read_only(value)

@@ -45,19 +45,30 @@ class Texture:
         texture._pixels = _cube(faces)
         return texture
 
+    @classmethod
+    def depth(cls, depths: Any) -> Self:
+        """A shadow map for a shade tree: (height, width) depths from 0 to 1. Larger ones count as 1."""
+        texture = cls(np.zeros((1, 1), np.uint8), wrap="clamp", mipmaps=False)
+        texture._pixels = _depths(depths)
+        return texture
+
     def update(self, pixels: Any) -> None:
-        """Replace the image, or a cube map's six images."""
-        self._pixels = _cube(pixels) if self.is_cube else _image("pixels", pixels)
+        """Replace the image, or a cube map's six images, or the depths."""
+        self._pixels = _cube(pixels) if self.is_cube else _depths(pixels) if self.is_depth else _image("pixels", pixels)
         Texture._updates += 1
 
     @property
     def pixels(self) -> Array:
-        """RGBA bytes of shape (height, width, 4); for a cube map (6, side, side, 4)."""
+        """RGBA bytes of shape (height, width, 4); for a cube map (6, side, side, 4); depths as floats."""
         return read_only(self._pixels)
 
     @property
     def is_cube(self) -> bool:
         return self._pixels.ndim == 4
+
+    @property
+    def is_depth(self) -> bool:
+        return self._pixels.ndim == 2
 
     @property
     def filter(self) -> str:
@@ -72,8 +83,8 @@ class Texture:
         return self._mipmaps
 
     def __repr__(self) -> str:
-        height, width = self._pixels.shape[-3:-1]
-        return f"<{'cube ' if self.is_cube else ''}Texture of {width}x{height}>"
+        height, width = self._pixels.shape[self.is_cube :][:2]
+        return f"<{'cube ' * self.is_cube}{'depth ' * self.is_depth}Texture of {width}x{height}>"
 
 
 def _image(name: str, value: Any) -> Array:
@@ -108,6 +119,15 @@ def _bytes(name: str, array: Array) -> Array:
         raise ValueError(f"{name} of type {array.dtype} must be from 0 to {top}, not {array.min()} to {array.max()}")
     converted: Array = np.rint(array * (255 / top)).astype(np.uint8)
     return converted
+
+
+def _depths(value: Any) -> Array:
+    array = numeric_array("depths", value)
+    if array.ndim != 2 or min(array.shape) < 1 or max(array.shape) > MAX_SIDE:
+        raise ValueError(f"depths must have shape (height, width), 1 to {MAX_SIDE} a side, not {array.shape}")
+    if not array.min() >= 0:
+        raise ValueError(f"depths must be 0 or more, not {array.min()}")
+    return read_only(np.minimum(array, 1).astype(np.float32, order="C"))
 
 
 def _cube(faces: Any) -> Array:

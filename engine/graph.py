@@ -30,7 +30,8 @@ from esper3d.engine.kernels.layout import (
     Rows,
 )
 from esper3d.engine.lods import LodRegistry
-from esper3d.engine.resources import MaterialRegistry, Observer, ShapeRegistry
+from esper3d.engine.materials import MaterialRegistry
+from esper3d.engine.resources import Observer, ShapeRegistry
 from esper3d.engine.spatial import SpatialIndex
 from esper3d.engine.table import Slots, Table
 

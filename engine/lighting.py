@@ -46,6 +46,7 @@ _DEFAULT_AMBIENT = np.array([(0.85, 0.88, 0.95), (0.36, 0.34, 0.32)])
 class Lit(NamedTuple):
     ambient: Array  # from above and below, 2 x 3
     lights: Array  # placed relative to the eye
+    directed: int  # how many of them come before the ambient ones
     scopes: tuple[int, ...]  # rows, in the order of their numbers
 
 
@@ -89,7 +90,7 @@ class Lighting:
         if not self._lights:
             lights = _DEFAULT_LIGHTS.copy()
             lights[:, _DIRECTION] = _DEFAULT_DIRECTIONS @ pose[:3]
-            return Lit(_DEFAULT_AMBIENT, lights, ())
+            return Lit(_DEFAULT_AMBIENT, lights, len(lights), ())
         rows = self._graph.table.columns
         flags = rows.nodes["flags"][self._rows]
         shown, is_ambient, scopes = flags & HIDDEN == 0, self._table[:, _KIND] == _AMBIENT, None
@@ -108,7 +109,11 @@ class Lighting:
             is_everywhere = True if scopes is None else scopes[placed] == 0
             at_eye[(lights[:, _KIND] == _DIRECTIONAL) & (at_eye > 0) & is_everywhere] = np.inf
             lights = lights[np.argsort(-at_eye, kind="stable")[:MAX_LIGHTS]]
-        return Lit(np.array([ambient[_POWER], ambient[_EXTENT]]), lights, self._number_scopes(lights, scopes))
+        directed = len(lights)
+        if scopes is not None:
+            is_ambient = lights[:, _KIND] == _AMBIENT
+            lights, directed = lights[np.argsort(is_ambient, kind="stable")], directed - int(is_ambient.sum())
+        return Lit(np.array([ambient[_POWER], ambient[_EXTENT]]), lights, directed, self._number_scopes(lights, scopes))
 
     def _number_scopes(self, lights: Array, scopes: Array | None) -> tuple[int, ...]:
         """Put numbers in place of the rows that the lights have as their scopes."""

@@ -9,7 +9,8 @@ from esper3d.components.checks import Array
 from esper3d.components.detail import impostor_error
 from esper3d.engine.kernels.detail import HYSTERESIS
 from esper3d.engine.kernels.layout import BY_DISTANCE, FADES, HALF_SIZE, IS_SPHERE, LEVEL, LEVELS, Details
-from esper3d.engine.resources import MaterialRegistry, ShapeRegistry
+from esper3d.engine.materials import MaterialRegistry
+from esper3d.engine.resources import ShapeRegistry
 from esper3d.engine.table import Table
 
 _LENSES_KEPT = 16

@@ -161,6 +161,9 @@ class Scene(Queries, OpenGraph):
         """What the processors work for."""
         return self._main_size or self._size
 
+    def _look_now(self) -> Look:
+        return self._look._replace(time=self._clock.time)
+
     def _renderer_at_hand(self) -> Renderer | None:
         return self._renderer if self._renderer is not None and self._renderer.is_at_hand() else None
 
@@ -221,14 +224,14 @@ class Scene(Queries, OpenGraph):
             def take(ctx: moderngl.Context) -> Array:
                 if self._headless is None or self._headless.device.ctx is not ctx:
                     self._headless = self._new_renderer(ctx)
-                return self._headless.snapshot(entity, frame, pixels, channel, self._look)
+                return self._headless.snapshot(entity, frame, pixels, channel, self._look_now())
 
             renderer = self._renderer_at_hand()
             if renderer is None:
                 return with_headless_context(take)
             if self._window is not None:
                 self._window._make_current()
-            return renderer.snapshot(entity, frame, pixels, channel, self._look)
+            return renderer.snapshot(entity, frame, pixels, channel, self._look_now())
 
     def draw(self, camera: int | None = None) -> None:
         """Draw now, into the viewport of the bound framebuffer. `esper.process()` does this for `scene.camera`."""
@@ -243,7 +246,7 @@ class Scene(Queries, OpenGraph):
                 if camera is None:
                     self._main_size = size
                 frame = None if entity is None else self._steps.queue(entity, size)
-                self._renderer.draw(entity or 0, frame, self._look)
+                self._renderer.draw(entity or 0, frame, self._look_now())
 
     def run(
         self,

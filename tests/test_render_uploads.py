@@ -51,7 +51,7 @@ def test_an_edit_uploads_only_what_was_edited(scene, ctx, monkeypatch):
     esper.process()
     traffic = Traffic(monkeypatch)
     # A material is 48 bytes and an instance 64. The camera's block of uniforms has 64 more for each light.
-    instances, block = 3 * 64, 192 + 64
+    instances, block = 3 * 64, 224 + 64
 
     textures[1].update(np.ones((8, 8), np.uint8))
     assert traffic.during(esper.process)[1] == {"Texture.write": 1, "bytes": 8 * 8 * 4}

@@ -10,14 +10,16 @@ from esper3d.components import Mesh, Texture
 from esper3d.components.checks import Array, Floats
 from esper3d.engine.frame import Frame
 from esper3d.engine.gl import raw
-from esper3d.engine.gl.device import ATLAS_TILES_A_SIDE, TILE_SIDE, Device
+from esper3d.engine.gl.device import Device
+from esper3d.engine.gl.programs import TILE_LAYERS, Variant, set_uniforms
 from esper3d.engine.gl.uploads import Uploads
 from esper3d.engine.graph import Graph
-from esper3d.engine.kernels.drawing import FIRST_MAP_UNIT, MAPS
-from esper3d.engine.kernels.impostors import BINS_A_SIDE, NO_BIN, find_bins
+from esper3d.engine.kernels.drawing import FIRST_MAP_UNIT
+from esper3d.engine.kernels.impostors import ATLAS_TILES_A_SIDE, BINS_A_SIDE, NO_BIN, TILE_SIDE, find_bins
 from esper3d.engine.kernels.layout import CENTER, HALF_SIZE, IS_SPHERE
 from esper3d.engine.kernels.queues import DRAW_MESH, MATERIAL_FLOAT, TILE_FLOAT
-from esper3d.engine.resources import Pipeline, TextureSet
+from esper3d.engine.materials import Pipeline
+from esper3d.engine.shading.woven import Maps
 
 TILES_A_FRAME = 32
 _BINS, _TILES = BINS_A_SIDE**2, ATLAS_TILES_A_SIDE**2
@@ -31,7 +33,7 @@ class Subject(NamedTuple):
 
     lod: int
     pipeline: Pipeline
-    textures: TextureSet
+    textures: Maps
     cutoff: float
 
 
@@ -47,7 +49,7 @@ class Run(NamedTuple):
 class _Sheet:
     def __init__(self, subject: Subject) -> None:
         self.tiles = np.full(NO_BIN + 1, -1, np.int32)
-        self.pixels = [texture and texture._pixels for texture in subject.textures]
+        self.pixels = [texture._pixels for texture, _ in subject.textures]
 
 
 class Atlas:
@@ -66,7 +68,7 @@ class Atlas:
         self._drop([subject for subject in self._sheets if subject.lod == slot])
 
     def forget(self, resource: Mesh | Texture) -> None:
-        self._drop([subject for subject in self._sheets if resource in subject.textures])
+        self._drop([subject for subject in self._sheets if resource in dict(subject.textures)])
 
     def material_changed(self, slot: int) -> None:
         pass
@@ -93,6 +95,10 @@ class Atlas:
         for index in np.flatnonzero(is_impostor).tolist():
             first, count, lod, pipeline_slot, textures, _, level, _ = draws[index].tolist()
             own, pipeline = instances[first : first + count], materials.pipelines.keys[pipeline_slot]
+            draws[index, DRAW_MESH] = graph.lods.table.columns.levels[lod, level - 1]["mesh"]
+            if pipeline.recipe is None:  # no picture could stand in for a user's tree
+                is_impostor[index] = False
+                continue
             factors = materials.table.columns.factors[int(own[0, MATERIAL_FLOAT])]
             cutoff = float(factors[_CUTOFF]) / max(float(factors[_ALPHA]), 1e-9) if pipeline.masked else -math.inf
             subject = Subject(lod, pipeline, materials.texture_sets.keys[textures], cutoff)
@@ -105,7 +111,6 @@ class Atlas:
             self._last_used[tiles[tiles >= 0]] = self._turn
             runs.append(Run(first, count, pipeline, sphere))
             waiting.append((index, subject, textures, bins))
-            draws[index, DRAW_MESH] = graph.lods.table.columns.levels[lod, level - 1]["mesh"]
 
         is_unfinished = False
         for run, (index, subject, textures, bins) in zip(runs, waiting, strict=True):
@@ -135,8 +140,7 @@ class Atlas:
     def _sheet(self, subject: Subject) -> _Sheet:
         sheet = self._sheets.get(subject)
         if sheet and any(
-            texture and texture._pixels is not pixels
-            for texture, pixels in zip(subject.textures, sheet.pixels, strict=True)
+            texture._pixels is not pixels for (texture, _), pixels in zip(subject.textures, sheet.pixels, strict=True)
         ):
             self._drop([subject])
         if subject not in self._sheets:
@@ -153,9 +157,9 @@ class Atlas:
 
     def _allocate(self) -> None:
         ctx, size = self._device.ctx, (TILE_SIDE * ATLAS_TILES_A_SIDE,) * 2
-        self._layers = [*(ctx.texture(size, 4) for _ in range(MAPS)), ctx.depth_texture(size)]
+        self._layers = [*(ctx.texture(size, 4) for _ in TILE_LAYERS[:-1]), ctx.depth_texture(size)]
         self._layers[-1].compare_func, self._layers[-1].filter = "", (moderngl.NEAREST, moderngl.NEAREST)
-        self._framebuffers = [ctx.framebuffer([layer], self._layers[-1]) for layer in self._layers[:MAPS]]
+        self._framebuffers = [ctx.framebuffer([layer], self._layers[-1]) for layer in self._layers[:-1]]
 
     def _draw_tiles(
         self, graph: Graph, uploads: Uploads, subject: Subject, textures: int, sphere: Floats, bins: dict[int, int]
@@ -180,8 +184,8 @@ class Atlas:
         for index in np.flatnonzero(names).tolist():
             gl.glActiveTexture(raw.TEXTURE0 + FIRST_MAP_UNIT + index)
             gl.glBindTexture(int(targets[index]), int(names[index]))
-        program = self._device.tile_program(subject.pipeline)
-        program["sphere"].value, program["cutoff"].value = sphere, max(subject.cutoff, -1e30)
+        program, _ = self._device.programs.get(subject.pipeline, "color", Variant.TILE)
+        set_uniforms(program, e3_sphere=sphere, e3_tile_cutoff=max(subject.cutoff, -1e30))
         gl.glUseProgram(program.glo)
         gl.glBindVertexArray(vertex_array)
         gl.glFrontFace(raw.CCW)
@@ -191,7 +195,7 @@ class Atlas:
         gl.switch(raw.SCISSOR_TEST, True)
         for layer, framebuffer in enumerate(self._framebuffers):
             gl.glBindFramebuffer(raw.FRAMEBUFFER, framebuffer.glo)
-            gl.glUniform1i(program["layer"].location, layer)
+            gl.glUniform1i(program["e3_layer"].location, layer)
             for tile, bin_ in bins.items():
                 square = (
                     tile % ATLAS_TILES_A_SIDE * TILE_SIDE,
@@ -202,7 +206,7 @@ class Atlas:
                 gl.glViewport(*square)
                 gl.glScissor(*square)
                 gl.clear((0, 0, 0, 0))
-                gl.glUniform1i(program["bin"].location, bin_)
+                gl.glUniform1i(program["e3_bin"].location, bin_)
                 if indices:
                     gl.glDrawElements(moderngl.TRIANGLES, indices, _UNSIGNED_INT, None)
         gl.switch(raw.SCISSOR_TEST, False)

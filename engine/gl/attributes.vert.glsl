@@ -3,9 +3,11 @@ layout(location = 0) in vec3 in_position;
 layout(location = 1) in vec4 in_normal;
 layout(location = 2) in vec2 in_uv;
 layout(location = 3) in vec4 in_color;
+layout(location = 4) in vec4 in_tangent;
+layout(location = 5) in vec2 in_second_uv;
 
 out vec4 sum;
 
 void main() {
-    gl_Position = sum = vec4(in_position, 1.0) + in_normal + in_uv.xyxy + in_color;
+    gl_Position = sum = vec4(in_position, 1.0) + in_normal + in_uv.xyxy + in_color + in_tangent + in_second_uv.xyxy;
 }

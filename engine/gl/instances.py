@@ -11,14 +11,15 @@ from esper3d.components import Texture
 from esper3d.components.checks import Array
 from esper3d.engine.frame import Frame
 from esper3d.engine.gl.atlas import Atlas, Run
-from esper3d.engine.gl.device import INSTANCES_UNIT, Device, Variant
+from esper3d.engine.gl.device import Device
+from esper3d.engine.gl.programs import INSTANCES_UNIT, Variant
 from esper3d.engine.gl.uploads import RecordTexture, Uploads
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels import queues, traits
 from esper3d.engine.lens import Lens
 from esper3d.engine.lighting import LIGHT_FLOATS, MAX_LIGHTS, Lighting, Lit
 
-_HEADER_FLOATS = 48  # of the block in frame.glsl, before its lights
+_HEADER_FLOATS = 56  # of the block in frame.glsl, before its lights
 _NO_OFFSET = np.zeros((1, 3))
 _CAMERAS_KEPT = 16
 
@@ -55,8 +56,9 @@ def _uniforms(frame: Frame, lit: Lit, exposure: float) -> Array:
     projections, inverse_far = _projections(frame.lens)
     matrices = projections.copy()
     matrices[:, :3] = frame.pose[:3].T @ projections[:, :3]
-    back, orthographic = frame.pose[2].tolist(), frame.lens.orthographic
-    scalars = (*back, orthographic, *above, exposure, *below, len(lights), inverse_far, 0, 0, 0)
+    right, up, back, eye = frame.pose.tolist()
+    camera = (*right, inverse_far, *up, frame.lens.orthographic, *back, exposure, *eye, 0)
+    scalars = (*camera, *above, lit.directed, *below, len(lights))
     block: Array = np.concatenate((matrices, scalars, lights), axis=None, dtype=np.float32)
     return block
 

@@ -1,7 +1,7 @@
 """Direct OpenGL calls, for the state that moderngl can neither read nor set without changing its own records."""
 
 import ctypes
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,7 +19,7 @@ TEXTURE0, TEXTURE_2D, TEXTURE_CUBE_MAP, TEXTURE_2D_MULTISAMPLE = 0x84C0, 0x0DE1,
 TEXTURE_WRAP_S, TEXTURE_WRAP_T, SRGB8_ALPHA8 = 0x2802, 0x2803, 0x8C43
 WRAPS = {"repeat": 0x2901, "clamp": 0x812F, "mirror": 0x8370}
 SAMPLES, MAX_TEXTURE_SIZE, MAX_COLOR_TEXTURE_SAMPLES, MAX_DEPTH_TEXTURE_SAMPLES = 0x80A9, 0x0D33, 0x910E, 0x910F
-TEXTURE_UNITS = 6  # the last is where moderngl binds a texture to fill it
+TEXTURE_UNITS = 6  # that every draw borrows; the last is where moderngl binds a texture to fill it
 
 _UNIFORM_BUFFER, _UNIFORM_BUFFER_BINDING, _UNIFORM_BUFFER_START, _UNIFORM_BUFFER_SIZE = 0x8A11, 0x8A28, 0x8A29, 0x8A2A
 _ACTIVE_TEXTURE, _SAMPLER_BINDING, _DEPTH_RANGE, _FUNC_ADD, _FILL = 0x84E0, 0x8919, 0x0B70, 0x8006, 0x1B02
@@ -89,6 +89,7 @@ class RawGL:
     def __init__(self, ctx: moderngl.Context) -> None:
         self._ctx, self._loader = ctx, ctx.mglo._context
         self._integers = (ctypes.c_int * 4)()
+        self._units: dict[int, list[int]] = {}  # those that are borrowed, with what was bound to them
 
     def __getattr__(self, name: str) -> Any:
         function = _FUNCTION(ctypes.c_ubyte)(self.address(name))
@@ -137,7 +138,8 @@ class RawGL:
             elif initial is not None and setter not in _SET_IN_DRAWING:
                 continue
             settings.append((getattr(self, setter), (*leading, *values)))
-        units = [self._borrow_unit(unit) for unit in range(TEXTURE_UNITS)]
+        self._units = {}
+        self.borrow_units(range(TEXTURE_UNITS))
         block = self._uniform_block()
         depth_range, line_width = (ctypes.c_double * 2)(), ctypes.c_float()
         self.glGetFloatv(_LINE_WIDTH, ctypes.byref(line_width))
@@ -158,7 +160,7 @@ class RawGL:
             self.glLineWidth(line_width)
             self.depth_range(*depth_range)
             self._restore_uniform_block(*block)
-            for unit, (sampler, *textures) in enumerate(units):
+            for unit, (sampler, *textures) in self._units.items():
                 self.glActiveTexture(TEXTURE0 + unit)
                 if sampler:
                     self.glBindSampler(unit, sampler)
@@ -168,6 +170,12 @@ class RawGL:
                 restore(*arguments)
             for capability, on in switches:
                 self.switch(capability, on)
+
+    def borrow_units(self, units: Iterable[int]) -> None:
+        """Until the end of `borrowed`. Each costs a few microseconds, so only scenes that need more take more."""
+        for unit in units:
+            if unit not in self._units:
+                self._units[unit] = self._borrow_unit(unit)
 
     def _borrow_unit(self, unit: int) -> list[int]:
         self.glActiveTexture(TEXTURE0 + unit)

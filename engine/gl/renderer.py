@@ -4,7 +4,7 @@ import sys
 import threading
 import weakref
 from collections.abc import Container
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import moderngl
 import numpy as np
@@ -15,13 +15,14 @@ from esper3d.engine.frame import Frame
 from esper3d.engine.gl import raw
 from esper3d.engine.gl.atlas import TILES_A_FRAME, Run
 from esper3d.engine.gl.context import is_released
-from esper3d.engine.gl.device import MATERIALS_UNIT, Device, Target, Variant, has_two_passes
+from esper3d.engine.gl.device import Device, Target
 from esper3d.engine.gl.instances import CameraCopy, Instances
+from esper3d.engine.gl.programs import MATERIALS_UNIT, VALUES_UNIT, Variant, has_two_passes, set_uniforms
 from esper3d.engine.gl.uploads import Uploads
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels import drawing, queues
 from esper3d.engine.lighting import Lighting
-from esper3d.engine.resources import Pipeline
+from esper3d.engine.materials import Pipeline
 
 CHANNELS = ("color", "entity", "depth", "normal")
 _CLEAR = (0.0, 0.0, 0.0, 0.0)
@@ -33,6 +34,7 @@ class Look(NamedTuple):
     background: Floats
     exposure: float
     samples: int
+    time: float = 0.0
 
 
 def _discard_all(uploads: Uploads, instances: Instances) -> None:
@@ -47,8 +49,8 @@ class Renderer:
         self.device = Device.of(ctx)
         self._graph, self._lighting, self._uploads = graph, lighting, Uploads(self.device)
         self._instances, self._live_cameras = Instances(self.device, self._uploads), live_cameras
-        # By channel and variant: a version of the pipelines, and their table.
-        self._programs: dict[tuple[str, Variant], tuple[int, Array]] = {}
+        # By channel and variant: a version of the pipelines, their table, and by pipeline the programs that read time.
+        self._programs: dict[tuple[str, Variant], tuple[int, Array, dict[int, Any]]] = {}
         self._thread = threading.get_ident()
         graph.observers += (self._uploads, self._instances.atlas)
         self._discard = weakref.finalize(self, _discard_all, self._uploads, self._instances)
@@ -88,7 +90,7 @@ class Renderer:
                 self._present(picture, blend=False)
             else:
                 target = self._begin(size, "f4", 1, _CLEAR)
-                self._draw_queues(copy, "entity" if channel == "entity" else "geometry")
+                self._draw_queues(copy, "entity" if channel == "entity" else "geometry", look)
             pixels = np.empty((size[1], size[0], 4), np.uint8 if channel == "color" else np.float32)
             target.framebuffer.read_into(pixels, components=4, dtype=target.color.dtype)
         self._release_unused()
@@ -129,7 +131,7 @@ class Renderer:
         *color, alpha = look.background
         samples = min(look.samples, self.device.most_samples)
         target = self._begin(size, "f2", samples, (*(item * alpha for item in color), alpha))
-        self._draw_queues(copy, "color")
+        self._draw_queues(copy, "color", look)
         return target
 
     def _present(self, picture: Target, blend: bool) -> None:
@@ -149,29 +151,37 @@ class Renderer:
     def _prepare(self, camera: int, frame: Frame | None, look: Look, new_tiles: int) -> CameraCopy | None:
         if frame is None or not len(frame.queues.draws):
             return None
-        materials = self._graph.materials
         self._make_room()
-        self._uploads.update_materials(materials.table.columns.factors, materials.slots.end)
+        self._uploads.borrow_map_units()
+        self._uploads.update_materials(self._graph.materials)
         return self._instances.update(camera, frame, self._lighting, look.exposure, new_tiles)
 
-    def _draw_queues(self, copy: CameraCopy | None, channel: str) -> None:
+    def _draw_queues(self, copy: CameraCopy | None, channel: str, look: Look) -> None:
         if copy is None:
             return
         device, uploads, materials, draws = self.device, self._uploads, self._graph.materials, copy.draws
         copy.bind()
         uploads.materials.texture.use(MATERIALS_UNIT)
+        if materials.uniforms.runs:
+            device.gl.borrow_units([VALUES_UNIT])
+            uploads.uniforms.texture.use(VALUES_UNIT)
         device.gl.switch(raw.CLIP_DISTANCE0, True)
         if copy.impostors:
             self._draw_impostors(copy.impostors, channel)
-        version, programs = self._programs.get((channel, copy.variant), (None, None))
-        if programs is None or version != materials.pipelines.version:
-            programs = np.zeros(materials.pipelines.slots.end, drawing.PROGRAM)
-            self._programs[channel, copy.variant] = (materials.pipelines.version, programs)
+        known = self._programs.get((channel, copy.variant))
+        if known is None or known[0] != materials.pipelines.version:
+            table = np.zeros(materials.pipelines.slots.end, drawing.PROGRAM)
+            known = self._programs[channel, copy.variant] = (materials.pipelines.version, table, {})
+        _, programs, timed = known
+        for pipeline in timed.keys() & materials.pipelines.keys.keys():
+            set_uniforms(timed[pipeline], e3_time=look.time)
         tables, done = (programs, uploads.map_sets, uploads.geometries), 0
         while (done := drawing.issue_draws(device.calls, draws, done, *tables)) < len(draws):
             mesh, pipeline, textures = draws[done, queues.DRAW_MESH : queues.MIRRORED].tolist()
             if not programs[pipeline]["ready"]:
-                programs[pipeline] = self._program(materials.pipelines.keys[pipeline], channel, copy.variant)
+                program, programs[pipeline] = self._program(materials.pipelines.keys[pipeline], channel, copy.variant)
+                if program.get("e3_time", None) is not None:
+                    timed[pipeline], program["e3_time"].value = program, look.time
             if not uploads.map_sets[textures]["ready"]:
                 uploads.prepare_maps(textures, materials.texture_sets.keys[textures])
             if not uploads.geometries[mesh]["ready"]:
@@ -189,9 +199,8 @@ class Renderer:
         for capability in (raw.ALPHA_TO_COVERAGE, raw.ALPHA_TO_ONE):
             gl.switch(capability, has_samples)
         for run in runs:
-            program, first_instance = self.device.program(run.pipeline, channel, Variant.IMPOSTOR)
-            program["sphere"].value = run.sphere  # type: ignore[union-attr]
-            program["least_coverage"].value = 0.1 if has_samples else 0.5  # type: ignore[union-attr]
+            program, first_instance = self.device.programs.get(run.pipeline, channel, Variant.IMPOSTOR)
+            set_uniforms(program, e3_sphere=run.sphere, e3_least_coverage=0.1 if has_samples else 0.5)
             gl.glUseProgram(program.glo)
             gl.glUniform1i(first_instance, run.first)
             gl.glBindVertexArray(self.device.no_vertices.glo)
@@ -200,11 +209,12 @@ class Renderer:
             gl.switch(capability, False)
         gl.glBlendFuncSeparate(*(raw.ONE, raw.ONE_MINUS_SRC_ALPHA) * 2)
 
-    def _program(self, pipeline: Pipeline, channel: str, variant: Variant) -> tuple[int, ...]:
-        """A record of `drawing.PROGRAM`."""
-        program, first_instance = self.device.program(pipeline, channel, variant)
+    def _program(self, pipeline: Pipeline, channel: str, variant: Variant) -> tuple[Any, tuple[int, ...]]:
+        """With its record of `drawing.PROGRAM`."""
+        program, first_instance = self.device.programs.get(pipeline, channel, variant)
         behind, passes = pipeline.queue is Queue.BACKGROUND, 2 if has_two_passes(pipeline) else 1
         if behind and channel == "geometry":
             passes = 0  # it is infinitely far, like nothing at all
         blended = channel == "color" and pipeline.queue is not Queue.OPAQUE
-        return True, program.glo, first_instance, passes, blended, not (behind or pipeline.double_sided), behind
+        one_sided = not (behind or pipeline.double_sided)
+        return program, (True, program.glo, first_instance, passes, blended, one_sided, behind)

@@ -8,14 +8,29 @@ import numpy as np
 from esper3d.components import Mesh, Texture
 from esper3d.components.checks import Array
 from esper3d.engine.gl import raw
-from esper3d.engine.gl.device import RECORDS_A_ROW, Device
+from esper3d.engine.gl.device import Device
 from esper3d.engine.kernels.drawing import FIRST_MAP_UNIT, GEOMETRY, MAP_SET, MAPS
-from esper3d.engine.resources import TextureSet
+from esper3d.engine.materials import MaterialRegistry
+from esper3d.engine.shading.assembly import RECORDS_A_ROW
+from esper3d.engine.shading.woven import Maps
 
 _MODES = {"triangles": moderngl.TRIANGLES, "lines": moderngl.LINES, "points": moderngl.POINTS}
-_ATTRIBUTES = {"positions": "in_position", "normals": "in_normal", "uvs": "in_uv", "colors": "in_color"}
+_ATTRIBUTES = {
+    "positions": "in_position",
+    "normals": "in_normal",
+    "uvs": "in_uv",
+    "colors": "in_color",
+    "tangents": "in_tangent",
+    "second_uvs": "in_second_uv",
+}
 _ABSENT: tuple[Any, Any] = (None, None)
-_HOLDS_COLOUR = (True, True, False)  # for each texture of a set
+_NEARBY = 64  # a call costs about as much as sending this many unchanged records along
+
+
+def as_opengl_cube(faces: Array) -> Array:
+    """OpenGL's cube is left-handed. Mirrored in Z, it is looked up by a plain direction."""
+    right, left, up, down, front, back = faces
+    return np.stack([right[:, ::-1], left[:, ::-1], up[::-1], down[::-1], back[:, ::-1], front[:, ::-1]])
 
 
 class RecordTexture:
@@ -43,6 +58,19 @@ class RecordTexture:
             self.texture.write(records[start : start + width * height], (column * texels, row, width * texels, height))
             start += width * height
 
+    def write_runs(self, records: Array, end: int, runs: list[range]) -> None:
+        """Upload those that changed; or all up to `end`, if there is no room for that many."""
+        if not self.has_room(end):
+            self.write(records, 0, end)
+            return
+        start = stop = 0
+        for run in sorted(runs, key=lambda run: run.start):
+            if start == stop or run.start - stop >= _NEARBY:
+                self.write(records, start, stop)
+                start = run.start
+            stop = run.stop
+        self.write(records, start, stop)
+
     def discard(self) -> None:
         if self.texture is not None:
             self._device.garbage.append(self.texture)
@@ -62,7 +90,8 @@ class Uploads:
     """An `Observer` of the graph. It must not refer to the graph, since it is what cleans up after it."""
 
     def __init__(self, device: Device) -> None:
-        self.materials = RecordTexture(device)
+        self.materials, self.uniforms = RecordTexture(device), RecordTexture(device)
+        self.most_maps = 0  # of any set
         self._device = device
         self._meshes: dict[Mesh, _MeshCopy] = {}
         self._textures: dict[tuple[Texture, bool], tuple[Array, Any]] = {}
@@ -92,17 +121,16 @@ class Uploads:
         for texture, _ in list(self._textures):
             self.forget(texture)
         self.materials.discard()
+        self.uniforms.discard()
 
-    def update_materials(self, factors: Array, count: int) -> None:
-        if not self.materials.has_room(count):
-            self.materials.write(factors, 0, count)
-        elif self._changed_materials:
-            slots = np.sort(np.fromiter(self._changed_materials, np.int64))
-            # A call costs about as much as sending this many unchanged materials along.
-            ends = np.flatnonzero(np.diff(slots) > 64)
-            for start, last in zip(slots[np.r_[0, ends + 1]].tolist(), slots[np.r_[ends, -1]].tolist(), strict=True):
-                self.materials.write(factors, start, last + 1)
-        self._changed_materials.clear()
+    def update_materials(self, materials: MaterialRegistry) -> None:
+        changed, uniforms = self._changed_materials, materials.uniforms
+        runs = [range(slot, slot + 1) for slot in changed]
+        self.materials.write_runs(materials.table.columns.factors, materials.slots.end, runs)
+        if uniforms.runs:
+            runs = [uniforms.runs[slot] for slot in changed if slot in uniforms.runs]
+            self.uniforms.write_runs(uniforms.texels, uniforms.end, runs)
+        changed.clear()
 
     def make_room(self, shapes: int, texture_sets: int, sets_version: int) -> None:
         """Size the tables that drawing reads, and void the map sets if any may have changed."""
@@ -111,6 +139,9 @@ class Uploads:
         if self._sets_seen != (sets_version, Texture._updates):
             self._sets_seen, self.map_sets = (sets_version, Texture._updates), np.zeros(texture_sets, MAP_SET)
 
+    def borrow_map_units(self) -> None:
+        self._device.gl.borrow_units(range(raw.TEXTURE_UNITS, FIRST_MAP_UNIT + self.most_maps))
+
     def prepare_geometry(self, slot: int, mesh: Mesh) -> None:
         if len(mesh.indices):
             array = self._upload_mesh(mesh, self._meshes.get(mesh)).array
@@ -118,15 +149,15 @@ class Uploads:
         else:
             self.geometries[slot] = (True, 0, 0, 0)
 
-    def prepare_maps(self, slot: int, textures: TextureSet) -> None:
+    def prepare_maps(self, slot: int, textures: Maps) -> None:
         targets, names = [0] * MAPS, [0] * MAPS
-        for index, texture in enumerate(textures):
-            if texture is not None:
-                key = (texture, _HOLDS_COLOUR[index])
-                pixels, copy = self._textures.get(key, _ABSENT)
-                if pixels is not texture._pixels:
-                    copy = self._upload_texture(*key, FIRST_MAP_UNIT + index)
-                targets[index], names[index] = raw.TEXTURE_CUBE_MAP if texture.is_cube else raw.TEXTURE_2D, copy.glo
+        self.most_maps = max(self.most_maps, len(textures))
+        self.borrow_map_units()
+        for index, (texture, is_colour) in enumerate(textures):
+            pixels, copy = self._textures.get((texture, is_colour), _ABSENT)
+            if pixels is not texture._pixels:
+                copy = self._upload_texture(texture, is_colour, FIRST_MAP_UNIT + index)
+            targets[index], names[index] = raw.TEXTURE_CUBE_MAP if texture.is_cube else raw.TEXTURE_2D, copy.glo
         self.map_sets[slot] = (True, targets, names)
 
     def _upload_mesh(self, mesh: Mesh, copy: _MeshCopy | None) -> _MeshCopy:
@@ -156,19 +187,22 @@ class Uploads:
 
     def _upload_texture(self, texture: Texture, is_colour: bool, unit: int) -> Any:
         ctx, gl, pixels = self._device.ctx, self._device.gl, texture._pixels
-        size = (pixels.shape[-2], pixels.shape[-3])
+        size: Any = pixels.shape[texture.is_cube :][1::-1]
         if max(size) > self._device.largest_side:
             raise ValueError(
                 f"{texture!r} is more than this OpenGL's limit of {self._device.largest_side} pixels a side"
             )
         before, copy = self._textures.get((texture, is_colour), _ABSENT)
-        if before is not None and before.shape == pixels.shape and not texture.is_cube:
+        if before is not None and before.shape == pixels.shape and pixels.ndim == 3:
             copy.write(pixels)
         else:
             if before is not None:
                 self._device.garbage.append(copy)
-            create: Any = ctx.texture_cube if texture.is_cube else ctx.texture
-            copy = create(size, 4, pixels, **({"internal_format": raw.SRGB8_ALPHA8} if is_colour else {}))
+            settings: dict[str, Any] = {"internal_format": raw.SRGB8_ALPHA8} if is_colour else {}
+            if texture.is_cube:
+                copy = ctx.texture_cube(size, 4, as_opengl_cube(pixels), **settings)
+            else:
+                copy = ctx.depth_texture(size, pixels) if texture.is_depth else ctx.texture(size, 4, pixels, **settings)
         self._textures[texture, is_colour] = (pixels, copy)
 
         smooth = texture.filter == "linear"

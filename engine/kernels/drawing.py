@@ -14,7 +14,7 @@ from esper3d.engine.kernels.compiler import inline, kernel
 from esper3d.engine.kernels.queues import COUNT, DRAW_MESH, FIRST, MIRRORED, PIPELINE, TEXTURES
 
 _BLEND, _CULL_FACE, _CCW, _TEXTURE0, _UNSIGNED_INT = 0x0BE2, 0x0B44, 0x0901, 0x84C0, 0x1405
-FIRST_MAP_UNIT, MAPS = 2, 3
+FIRST_MAP_UNIT, MAPS = 2, 10
 
 # In each table, a record of zeros is not ready.
 PROGRAM = np.dtype(
@@ -71,9 +71,10 @@ def _use_program(gl: Calls, program: Any) -> None:
 @inline
 def _bind_maps(gl: Calls, maps: Any) -> None:
     for index in range(MAPS):
-        if maps.textures[index]:
-            _call(gl.glActiveTexture, (_TEXTURE0 + FIRST_MAP_UNIT + index,))
-            _call(gl.glBindTexture, (maps.targets[index], maps.textures[index]))
+        if not maps.textures[index]:
+            break
+        _call(gl.glActiveTexture, (_TEXTURE0 + FIRST_MAP_UNIT + index,))
+        _call(gl.glBindTexture, (maps.targets[index], maps.textures[index]))
 
 
 @kernel

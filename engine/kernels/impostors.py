@@ -1,4 +1,4 @@
-"""Which way each impostor is seen from. Directions fall into the bins of an octahedral map, as in impostor.glsl."""
+"""Which way each impostor is seen from. Directions fall into the bins of an octahedral map, as in frame.glsl."""
 
 from math import inf
 
@@ -6,6 +6,7 @@ from esper3d.components.checks import Array
 from esper3d.engine.kernels.compiler import inline, kernel, wide
 
 BINS_A_SIDE = 32
+TILE_SIDE, ATLAS_TILES_A_SIDE = 32, 64
 NO_BIN = BINS_A_SIDE**2  # for an instance that is scaled flat
 Vector = tuple[float, float, float]
 

@@ -140,7 +140,7 @@ class Materials(NamedTuple):
     """One slot a `Material` in use."""
 
     state: Array  # STATE; `solid_sides` is how many of a triangle's sides cannot be seen through
-    factors: Array  # float32 x 12: colour; emissive, cutoff; metallic, roughness
+    factors: Array  # float32 x 12: colour; emissive, cutoff; metallic, roughness, where its uniforms start
     first_user: Array  # uint32
 
 

@@ -1,4 +1,4 @@
-"""Where alpha leaves a hole in a surface, as surface.frag.glsl decides it; but always from the full-size image."""
+"""Where alpha leaves a hole in a surface, as the built-in shade trees decide it; but always from the full-size image."""
 
 import math
 
@@ -27,6 +27,8 @@ def is_drawn(mesh: Mesh, material: Material, triangle: int, weights: tuple[float
         return True
     corners, shares = mesh.indices[triangle], np.array([1 - sum(weights), *weights])
     alpha, texture = material.alpha, material.texture
+    if material.shader is not None:  # only the GPU knows what a user's tree gives
+        return alpha >= (cutoff or 0) and (alpha > 0 or not blends)
     if mesh.colors is not None and mesh.colors.shape[1] == 4:
         alpha *= _mixed(mesh.colors[corners, 3].tolist(), shares.tolist())
     if texture is not None and texture.is_cube:

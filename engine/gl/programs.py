@@ -1,0 +1,112 @@
+"""Compiling woven code, and telling a user where in their own source it failed."""
+
+import enum
+import re
+import weakref
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import moderngl
+
+from esper3d.components import Queue
+from esper3d.engine.errors import ShadeError
+from esper3d.engine.kernels.drawing import FIRST_MAP_UNIT, MAPS
+from esper3d.engine.materials import Pipeline
+from esper3d.engine.shading import built_in
+from esper3d.engine.shading.assembly import Stages, assemble, text_of
+from esper3d.engine.shading.woven import Code
+
+INSTANCES_UNIT, MATERIALS_UNIT, VALUES_UNIT = 0, 1, FIRST_MAP_UNIT + MAPS
+_UNITS = {"e3_instances": INSTANCES_UNIT, "e3_materials": MATERIALS_UNIT, "e3_values": VALUES_UNIT}
+TILE_LAYERS = ("e3_tile_colors", "e3_tile_glows", "e3_tile_slopes", "e3_tile_depths")
+# Mesa writes `0:12(5): error: …`, NVIDIA `0(12) : error C0000: …`, and AMD, Intel and Apple `ERROR: 0:12: …`.
+_FAULT = re.compile(r"^(?:ERROR: \d+:(\d+):|\d+[:(](\d+)[\d()]*\s*:[ a-z]*error[ C\d]*:)\s*(.*)", re.MULTILINE)
+
+
+class Variant(enum.Enum):
+    PLAIN = enum.auto()
+    DETAILED = enum.auto()  # for a frame with fades or impostors; its discard would slow the others
+    IMPOSTOR = enum.auto()
+    TILE = enum.auto()
+
+
+class Program(NamedTuple):
+    program: Any
+    first_instance: int  # the uniform's location
+
+
+def has_two_passes(pipeline: Pipeline) -> bool:
+    """Where no depth is written, each instance is drawn twice: its back faces, and then its front faces over them."""
+    return pipeline.queue is Queue.BACKGROUND or (pipeline.queue is Queue.TRANSLUCENT and pipeline.double_sided)
+
+
+def set_uniforms(program: Any, **uniforms: Any) -> None:
+    """Those that the compiler has dropped are passed over."""
+    for name, value in uniforms.items():
+        if program.get(name, None) is not None:
+            program[name].value = value
+
+
+def compiled(ctx: moderngl.Context, stages: Stages) -> moderngl.Program:
+    try:
+        return ctx.program(text_of(stages.vertex), text_of(stages.fragment))
+    except moderngl.Error as error:
+        raise fault_in(stages, str(error)) from None
+
+
+def fault_in(stages: Stages, log: str) -> ShadeError:
+    fault = _FAULT.search(log) if "fragment_shader" in log else None
+    if fault is None:
+        atoms = dict.fromkeys(line.place.atom for line in stages.fragment if line.place and line.place.atom)
+        return ShadeError(f"the tree of {', '.join(atoms)} does not compile: {' '.join(log.split())}")
+    # A fault at the end of an atom may be noticed only on the line after it.
+    before = stages.fragment[: int(fault[1] or fault[2])]
+    line = next((line for line in reversed(before) if line.place), before[-1])
+    problem = f"{fault[3].strip()}\n    {before[-1].text.strip()}"
+    return ShadeError(problem, *line.place) if line.place else ShadeError(problem)
+
+
+def _flags(pipeline: Pipeline, channel: str, variant: Variant) -> frozenset[str]:
+    if variant is Variant.TILE:
+        return frozenset(["TILE"])
+    flags = {
+        "BACKGROUND": pipeline.queue is Queue.BACKGROUND,
+        "BLENDED": pipeline.queue is not Queue.OPAQUE,
+        "TWO_PASSES": has_two_passes(pipeline),
+        "MASKED": pipeline.masked,
+        "ENTITY_CHANNEL": channel == "entity",
+        "GEOMETRY_CHANNEL": channel == "geometry",
+        "DETAILED": variant is not Variant.PLAIN,
+        "IMPOSTOR": variant is Variant.IMPOSTOR,
+    }
+    return frozenset(name for name, holds in flags.items() if holds)
+
+
+class Programs:
+    """A context's programs. Each goes with the last tree that has its code."""
+
+    def __init__(self, ctx: moderngl.Context, garbage: list[Any]) -> None:
+        self._ctx, self._garbage = ctx, garbage
+        self._by_code = weakref.WeakKeyDictionary[Code, dict[frozenset[str], Program]]()
+
+    def get(self, pipeline: Pipeline, channel: str, variant: Variant) -> Program:
+        known, flags = self._by_code.setdefault(pipeline.code, {}), _flags(pipeline, channel, variant)
+        if flags not in known:
+            program = self._build(pipeline, variant, flags)
+            weakref.finalize(pipeline.code, self._garbage.append, program).atexit = False
+            first_instance = program.get("e3_first_instance", None)
+            known[flags] = Program(program, -1 if first_instance is None else first_instance.location)
+        return known[flags]
+
+    def _build(self, pipeline: Pipeline, variant: Variant, flags: frozenset[str]) -> Any:
+        code = pipeline.code
+        samplers: Sequence[str] = code.samplers
+        if pipeline.recipe is not None and variant is Variant.TILE:
+            code = built_in.tile_code(pipeline.recipe)
+        elif pipeline.recipe is not None and variant is Variant.IMPOSTOR:
+            code, samplers = built_in.impostor_code(pipeline.recipe), TILE_LAYERS
+        program: Any = compiled(self._ctx, assemble(code, flags))
+        set_uniforms(program, **_UNITS, **{name: FIRST_MAP_UNIT + index for index, name in enumerate(samplers)})
+        if program.get("e3_Frame", None) is not None:
+            program["e3_Frame"].binding = 0
+        return program

@@ -1,0 +1,1 @@
+"""Abstract shade trees (McGuire, Stathis, Pfister and Krishnamurthi, 2006): atoms of GLSL, woven into programs."""

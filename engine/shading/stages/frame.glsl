@@ -1,0 +1,42 @@
+// What either stage may use. "Scene" positions are relative to the eye, with the world's axes.
+
+layout(std140) uniform e3_Frame {
+    mat4 e3_clip_from_scene;
+    mat4 e3_clip_from_background;
+    vec3 e3_camera_right;
+    float e3_inverse_far;  // 0 where the projection's own far plane serves
+    vec3 e3_camera_up;
+    float e3_orthographic;
+    vec3 e3_camera_back;
+    float e3_exposure;
+    vec3 e3_eye;
+    vec3 e3_ambient_above;
+    float e3_lights_end;
+    vec3 e3_ambient_below;
+    float e3_ambients_end;  // ambient lights with a scope follow the others
+    vec4 e3_lights[4 * MAX_LIGHTS];
+};
+
+uniform float e3_time;
+
+ivec2 e3_record(int index, int texels) {
+    return ivec2(index % RECORDS_A_ROW * texels, index / RECORDS_A_ROW);
+}
+
+uniform sampler2D e3_values;
+
+vec4 e3_fetch_values(int index) {
+    return texelFetch(e3_values, e3_record(index, 1), 0);
+}
+
+// An impostor's view: the middle of a bin of the octahedral map, as right, up and towards the eye in its own space.
+mat3 e3_axes_of_bin(int bin) {
+    vec2 place = (vec2(bin % BINS_A_SIDE, bin / BINS_A_SIDE) + 0.5) * 2.0 / float(BINS_A_SIDE) - 1.0;
+    float height = 1.0 - abs(place.x) - abs(place.y);
+    if (height < 0.0) place = (1.0 - abs(place.yx)) * sign(place);
+    vec3 back = normalize(vec3(place.x, height, place.y));
+    vec3 right = normalize(vec3(back.z, 0.0, -back.x));  // no bin's middle is at a pole
+    return mat3(right, cross(back, right), back);
+}
+
+uniform vec4 e3_sphere;  // around an impostor's object: centre and radius
