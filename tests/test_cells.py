@@ -229,3 +229,22 @@ def test_sets_unite_follow_a_cell_and_take_part_in_transactions():
     assert both.value == {2, 4, 5}
     with pytest.raises(AttributeError, match="derived"):
         both.add(1)
+
+
+def test_a_read_in_a_transaction_does_not_go_through_its_other_writes():
+    hashed = Counted(id)
+
+    class Member:
+        def __hash__(self):
+            return hashed(self)
+
+    members = CellSet([0])
+    with Cell.transaction():
+        for member in [Member() for _ in range(200)]:
+            assert member not in members
+            members.add(member)
+        assert hashed.calls < 2000
+        with Cell.transaction():
+            members.discard(member)
+            members.discard(0)
+            assert (member in members, len(members)) == (False, 199)

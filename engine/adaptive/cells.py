@@ -59,7 +59,7 @@ class Cell(Derived, Generic[T]):
             return result
         self._note_read()
         with LOCK:
-            result = transactions.pending(self).get(None, self._result)
+            result = transactions.latest(self, None, self._result)
         return result
 
     @value.setter

@@ -81,11 +81,13 @@ class CellSet(Derived, Generic[T]):
 
     def __contains__(self, member: Any) -> bool:
         self._read()
-        return bool(transactions.pending(self).get(member, member in self._members))
+        return bool(transactions.latest(self, member, member in self._members))
 
     def __len__(self) -> int:
         self._read()
-        return sum(1 for _ in self) if transactions.pending(self) else len(self._members)
+        with LOCK:
+            members = self._members
+            return len(members) + sum(is_in - (each in members) for each, is_in in transactions.pending(self).items())
 
     def _write(self, member: T, is_in: bool) -> None:
         transactions.write(self, member, is_in)

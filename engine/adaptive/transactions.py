@@ -37,6 +37,14 @@ def pending(target: Input) -> dict[Hashable, Any]:
     return {key: value for writes in _thread.open for key, value in writes.get(target, {}).items()}
 
 
+def latest(target: Input, key: Hashable, committed: Any) -> Any:
+    """One value of `pending`, or else the committed one."""
+    for writes in reversed(_thread.open):
+        if key in writes.get(target, ()) and not is_evaluating():
+            return writes[target][key]
+    return committed
+
+
 @contextmanager
 def transaction() -> Iterator[None]:
     _thread.open.append({})
