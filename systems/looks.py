@@ -47,7 +47,7 @@ class Looks:
             shape = shape if is_loaded else streamed.stand_in or shape
         own = (0, 0)
         if folds:
-            own, proxy = self._pin(entity, shape, bounds), held[Proxy]
+            own, proxy = self._pin(entity, shape, None if streamed and not shape else bounds), held[Proxy]
             shape, bounds, material = proxy.mesh, proxy.bounds, proxy.material or material
             flags = flags & ~STREAMS | FOLDS
         kinds = SETS_LAYERS * (layers is not None) | IS_SCOPE * (LightScope in held) | IS_BILLBOARD * bool(billboard)

@@ -84,7 +84,7 @@ class Queries(SceneBase):
     def nearest(
         self, point: VectorLike, max_distance: float = math.inf, *, layers: Several = None, ignore: Several = None
     ) -> Hit | None:
-        """The nearest point of any triangle."""
+        """The nearest point of any triangle, line or point; or of `Bounds` that have no mesh, which are solid."""
         place, reach, mask = vector("point", point), query_input.reach(max_distance), layer_mask("layers", layers)
         steps = self._steps
         with steps.lock:

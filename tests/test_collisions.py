@@ -9,6 +9,7 @@ import pytest
 
 from esper3d.assets import box
 from esper3d.components import Hidden, Instance, Layers, Mesh, Parent, Proxy, Switch, Transform
+from esper3d.engine.queries import collisions
 from esper3d.systems import SceneError
 from tests.levels import CUBE, eye, transform_of
 from tests.query_tools import in_world, real_meshes, scatter, warped
@@ -130,3 +131,23 @@ def test_large_interleaved_subtrees(scene):
     transform_of(members[1][777]).position -= (1, 0.1, 0.1)
     assert scene.collides(*roots)
     assert scene.colliding_pairs().tolist() == [[members[0][777], members[1][777]]]
+
+
+@pytest.mark.parametrize("far", [0, 1e7])
+def test_a_few_against_a_level_look_only_at_what_is_near(scene, monkeypatch, far):
+    rng, level = np.random.default_rng(6), esper.create_entity(Transform((far, 0, 0)))
+    scene.spawn_many(rng.uniform(-12, 12, (3000, 3)), CUBE, rotations=rng.normal(size=(3000, 4)), parents=level)
+    players = [warped(rng, place, CUBE, Layers(1)) for place in np.add(rng.uniform(-14, 14, (16, 3)), (far, 0, 0))]
+    expected = sorted([b, a] for a, b in scene.colliding_pairs().tolist() if b in players and a not in players)
+    touching, gathered, parts_of = {player for player, _ in expected}, [], collisions.parts_of
+    assert 3 < len(touching) < 16
+
+    def counted(graph, rows, *rest, **named):
+        gathered.append(len(rows))
+        return parts_of(graph, rows, *rest, **named)
+
+    monkeypatch.setattr(collisions, "parts_of", counted)
+    assert scene.colliding_pairs(layers=1, against=0).tolist() == expected
+    assert sorted(scene.colliding_pairs(layers=0, against=1)[:, ::-1].tolist()) == expected
+    assert {player for player in players if scene.collides(level, player)} == touching
+    assert max(gathered) < 200

@@ -11,7 +11,20 @@ from scipy.spatial import ConvexHull
 from trimesh.triangles import closest_point
 
 from esper3d.assets import box, cone, sphere
-from esper3d.components import Billboard, Bounds, Camera, Hidden, Instance, Layers, Material, Mesh, Parent, Transform
+from esper3d.components import (
+    Billboard,
+    Bounds,
+    Camera,
+    Hidden,
+    Instance,
+    Layers,
+    Material,
+    Mesh,
+    Parent,
+    Proxy,
+    Streamed,
+    Transform,
+)
 from tests.levels import CUBE, eye, transform_of
 from tests.query_tools import in_world, scatter, triangles_of, warped
 
@@ -147,3 +160,49 @@ def test_an_extent_can_be_worked_out_on_paper(scene):
     assert scene.screen_extent(esper.create_entity(Bounds((-1, 0, 0), (1, 1, 1)))) == pytest.approx((40, 40, 60, 50))
     transform_of(line).position = (0, 0, 9)
     assert scene.screen_extent(line) is scene.screen_extent(esper.create_entity("nothing of ours")) is None
+
+
+@pytest.mark.parametrize("scale", [(1, 1, 1), (2, 0.5, 1e-3), (1, 0, 1), (0, 0, 2), (0, 0, 0)])
+@pytest.mark.parametrize("bounds", [Bounds((0, -1, -1), (1, 1, 2)), Bounds.sphere((1, 0, 0), 1.5)])
+def test_bounds_with_no_mesh_are_nearest_where_a_sphere_first_touches_them(scene, bounds, scale):
+    rng = np.random.default_rng(5)
+    entity = esper.create_entity(Transform(scale=scale), bounds, Parent(warped(rng, (1, 2, 3))))
+    for point in in_world(entity, np.zeros(3)) + rng.normal(size=(12, 3)) * 4:
+        hit = scene.nearest(point)
+        assert (hit.entity, hit.triangle) == (entity, None)
+        assert np.linalg.norm(hit.point - point) == pytest.approx(hit.distance, abs=1e-9)
+        assert len(scene.in_sphere(hit.point, 1e-6)) == 1
+        if hit.distance:
+            assert len(scene.in_sphere(point, hit.distance * 0.9999)) == 0
+            assert scene.nearest(point, hit.distance * 0.9999) is None
+    assert scene.nearest(in_world(entity, np.array([0.7, 0.1, 0.2]))).distance == pytest.approx(0, abs=1e-9)
+
+
+def test_lines_and_points_count_where_they_are_and_an_empty_mesh_nowhere(scene):
+    wire = Mesh([(-4, -4, 0), (-4, 4, 0), (4, 4, 0)], [(0, 1), (1, 2)], mode="lines")
+    lines, points = esper.create_entity(wire), esper.create_entity(Mesh([(-1, -1, 0), (1, 1, 0)], mode="points"))
+    empty = esper.create_entity(Mesh([]))
+    assert scene.in_sphere((0, 0, 0), 0.5).tolist() == [lines, points, empty]
+    assert scene.in_sphere((0, 0, 0), 0.5, exact=True).tolist() == []
+    assert scene.in_box((0, 3, -1), (1, 5, 1), exact=True).tolist() == [lines]
+    assert scene.in_box((0, 0, -1), (2, 2, 1), exact=True).tolist() == [points]
+    hit = scene.nearest((0, 6, 0))
+    assert (hit.entity, hit.triangle, hit.point.tolist()) == (lines, 1, [0, 4, 0])
+    assert scene.nearest((0.1, 0, 0)).point.tolist() == [1, 1, 0]
+    wire.update(wire.positions * 2)
+    assert scene.nearest((0, 7, 0)).point.tolist() == [0, 8, 0]
+
+
+@pytest.mark.parametrize("folds", [False, True])
+def test_the_bounds_of_streamed_content_are_no_surface(scene, folds):
+    region = Bounds((-2, -2, -2), (2, 2, 2))
+    holder, camera = esper.create_entity(Streamed(lambda: CUBE, region)), eye((0, 0, 9), (0, 0, 0))
+    assert scene.raycast((0, 0, 9), (0, 0, -1)) is scene.nearest((0, 0, 9)) is None
+    scene.finish_streaming()
+    if folds:
+        esper.add_component(holder, Proxy(CUBE, 1e-6))
+        assert scene.view(camera).visible.tolist() == [holder]
+    hit = scene.raycast((0, 0, 9), (0, 0, -1))
+    assert (hit.distance, scene.nearest((0, 0, 9)).distance) == (8.5, 8.5)
+    assert scene.in_box(region.lo, region.hi).tolist() == [hit.entity]
+    assert scene.screen_extent(holder) == scene.screen_extent(hit.entity)

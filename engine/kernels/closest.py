@@ -4,8 +4,9 @@ from math import inf
 
 from esper3d.components.checks import Array
 from esper3d.engine.kernels.compiler import inline, kernel, routine, wide
-from esper3d.engine.kernels.layout import ANCHOR, Bvh
+from esper3d.engine.kernels.layout import ANCHOR, IS_SPHERE, Bvh
 from esper3d.engine.kernels.mesh_tree import (
+    CUBE,
     FAN,
     LEAF,
     MeshTree,
@@ -28,6 +29,7 @@ from esper3d.engine.kernels.searching import (
     reach_of,
 )
 from esper3d.engine.kernels.simd import Lanes, bits_of, maximum
+from esper3d.engine.kernels.solids import closest_of_ball, cube_holds
 
 # The squared distance, the triangle or -1, the closest point, and the triangle's normal at any length.
 Closest = tuple[float, int, Point, Point]
@@ -96,9 +98,25 @@ def _gap_to_cube(axes: Axes) -> float:
     return squared
 
 
+@routine
+def _closest_of_bounds(cube: MeshTree, axes: Axes, is_ball: bool, limit: float, stack: Array, floor: int) -> Closest:
+    """Bounds are solid. Any triangle from 0 says that they are within the limit."""
+    origin = (0.0, 0.0, 0.0)
+    if is_ball:
+        point = closest_of_ball(axes)
+    elif cube_holds(axes, origin):
+        point = origin
+    else:
+        return closest_of_mesh(cube, axes, limit, -inf, stack, floor)
+    return dot(point, point), wide(0 if dot(point, point) <= limit else -1), point, origin
+
+
 @kernel
 def find_closest(search: Search, bvh: Bvh, point: Point, reach: float, stack: Array) -> tuple[int, int, Closest]:
-    """Returns a mesh whose tree it needs first, or 0; the row, or 0; and what it found, with a unit normal."""
+    """Returns a mesh whose tree it needs first, or 0; the row, or 0; and what it found, with a unit normal.
+
+    The CUBE must have its tree.
+    """
     best, best_row = (reach * reach, wide(-1), point, point), wide(0)
     stack[0], top = ANCHOR, wide(1)
     while top:
@@ -116,17 +134,22 @@ def find_closest(search: Search, bvh: Bvh, point: Point, reach: float, stack: Ar
         while row:
             here, row = row, next_folded(search.nodes, row, member)
             mesh, shape = held_by(search, here)
-            if not shape or not search.arrays[mesh].triangles:
+            if not shape:
                 continue
             world = axes_at(search.world, here)
             axes = world[0], world[1], world[2], minus(world[3], point)
-            if _gap_to_cube(axes_of_volume(axes, search.volume, shape)) > best[0]:
+            box = axes_of_volume(axes, search.volume, shape)
+            if _gap_to_cube(box) > best[0]:
                 continue
             if not search.trees[mesh, 0]:
                 return mesh, best_row, best
-            found = closest_of_mesh(tree_of(search.trees, mesh), axes, best[0], -inf, stack, top)
+            tree = tree_of(search.trees, mesh)
+            if mesh == CUBE:
+                found = _closest_of_bounds(tree, box, search.volume[shape, IS_SPHERE] != 0, best[0], stack, top)
+            else:
+                found = closest_of_mesh(tree, axes, best[0], -inf, stack, top)
             if found[1] >= 0 and (found[0] < best[0] or not 0 < best_row < here):
-                best, best_row = found, here
+                best, best_row = (found[0], wide(-1) if mesh == CUBE else found[1], found[2], found[3]), here
     away = unit(times(best[2], -1.0), (0.0, 1.0, 0.0))
     normal = unit(times(best[3], -1.0 if dot(best[3], best[2]) > 0 else 1.0), away)
     return wide(0), best_row, (best[0], best[1], plus(point, best[2]), normal)

@@ -5,6 +5,7 @@ Gottschalk, Lin and Manocha, "OBBTree: A Hierarchical Structure for Rapid Interf
 
 from esper3d.components.checks import Array
 from esper3d.engine.kernels.compiler import inline, kernel, routine, wide
+from esper3d.engine.kernels.layout import FOLDS
 from esper3d.engine.kernels.mesh_tree import (
     ITEM,
     LEAF,
@@ -19,7 +20,8 @@ from esper3d.engine.kernels.mesh_tree import (
     tree_of,
     used_lanes,
 )
-from esper3d.engine.kernels.points import Axes, Point, axes_at, cross, dot, minus, point_at
+from esper3d.engine.kernels.points import Axes, Point, axes_at, cross, dot, minus, plus, point_at
+from esper3d.engine.kernels.searching import Search, axes_of_volume, reach_of
 from esper3d.engine.kernels.simd import Lanes, bits_of, greatest, lowest_bit, maximum, minimum
 
 Triangle = tuple[Point, Point, Point]
@@ -149,6 +151,41 @@ def touch_pairs(
             return
 
 
+@inline
+def _lanes_meeting(tree: MeshTree, record: int, low: Point, high: Point) -> int:
+    lo, hi = points_at(tree.floats, record, wide(0)), points_at(tree.floats, record, wide(1))
+    apart = (lo[0] > high[0]) | (lo[1] > high[1]) | (lo[2] > high[2])
+    apart = apart | (hi[0] < low[0]) | (hi[1] < low[1]) | (hi[2] < low[2])
+    lanes: int = used_lanes(tree, record) & ~bits_of(apart)
+    return lanes
+
+
+@kernel
+def keep_near(search: Search, tree: MeshTree, origin: Point, listed: Array, stack: Array) -> int:
+    """Move the rows whose meshes' boxes meet one of a tree's to the front. Returns how many.
+
+    The tree is as for `pair_boxes`, and is measured from `origin`.
+    """
+    count = 0
+    for index in range(len(listed)):
+        row = listed[index]
+        mesh = search.traits[row].own_mesh if search.nodes[row].flags & FOLDS else search.nodes[row].mesh
+        box = axes_of_volume(axes_at(search.world, row), search.volume, search.finest[mesh])
+        center, half = minus(box[3], origin), (reach_of(box, wide(0)), reach_of(box, wide(1)), reach_of(box, wide(2)))
+        stack[0], top = 0, wide(mesh != 0)
+        while top:
+            top -= 1
+            item = stack[top]
+            lanes = _lanes_meeting(tree, item & (LEAF - 1), minus(center, half), plus(center, half))
+            if lanes and item & LEAF:
+                listed[count], count = row, count + 1
+                break
+            while lanes:
+                stack[top] = link_at(tree, item, lowest_bit(lanes))
+                top, lanes = top + 1, lanes & (lanes - 1)
+    return count
+
+
 @kernel
 def pair_boxes(tree: MeshTree, lows: Array, highs: Array, are_its_own: bool, stack: Array, out: Array) -> int:
     """Pair boxes with those that they overlap in a tree, whose triangles each run from a box's lo to its hi.
@@ -163,10 +200,7 @@ def pair_boxes(tree: MeshTree, lows: Array, highs: Array, are_its_own: bool, sta
             top -= 1
             item = stack[top]
             record = item & (LEAF - 1)
-            lo, hi = points_at(tree.floats, record, wide(0)), points_at(tree.floats, record, wide(1))
-            apart = (lo[0] > high[0]) | (lo[1] > high[1]) | (lo[2] > high[2])
-            apart = apart | (hi[0] < low[0]) | (hi[1] < low[1]) | (hi[2] < low[2])
-            lanes = used_lanes(tree, record) & ~bits_of(apart)
+            lanes = _lanes_meeting(tree, record, low, high)
             while lanes:
                 link = link_at(tree, record, lowest_bit(lanes))
                 lanes &= lanes - 1

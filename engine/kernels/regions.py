@@ -23,9 +23,7 @@ from esper3d.engine.kernels.mesh_tree import (
 from esper3d.engine.kernels.points import (
     Axes,
     Point,
-    against,
     axes_at,
-    cofactors,
     dot,
     minus,
     placed,
@@ -34,6 +32,7 @@ from esper3d.engine.kernels.points import (
     times,
 )
 from esper3d.engine.kernels.simd import bits_of
+from esper3d.engine.kernels.solids import cube_holds
 
 # A plane adds one corner; but with rounding, up to half as many again. Six planes then make 28 of 3.
 _MOST_CORNERS = 32
@@ -109,15 +108,6 @@ def _reaches_in(tree: MeshTree, axes: Axes, planes: Array, corners: Array, stack
     return False
 
 
-@inline
-def _cube_holds(axes: Axes, point: Point) -> bool:
-    rows = cofactors(axes)
-    x, y, z = against(rows, minus(point, axes[3]))
-    # Rounding alone gives a flat box some volume.
-    least = 1e-24 * dot(axes[0], axes[0]) * dot(axes[1], axes[1]) * dot(axes[2], axes[2])
-    return max(max(x * x, y * y), max(z * z, least)) < dot(rows[0], axes[0]) ** 2
-
-
 @kernel
 def touch_planes(
     trees: Array, meshes: Array, matrices: Array, planes: Array, inside: Point, corners: Array, stack: Array, out: Array
@@ -125,7 +115,7 @@ def touch_planes(
     """Whether each placed mesh reaches into the region, of which `inside` is any point. A CUBE is solid."""
     for index in range(len(meshes)):
         mesh, axes = wide(meshes[index]), axes_at(matrices, index)
-        is_plain = mesh == CUBE and (_keeps(planes, axes[3]) or _cube_holds(axes, inside))
+        is_plain = mesh == CUBE and (_keeps(planes, axes[3]) or cube_holds(axes, inside))
         out[index] = is_plain or _reaches_in(tree_of(trees, mesh), axes, planes, corners, stack)
 
 
@@ -135,7 +125,7 @@ def touch_ball(trees: Array, meshes: Array, matrices: Array, radius: float, stac
     limit = radius * radius
     for index in range(len(meshes)):
         mesh, axes = wide(meshes[index]), axes_at(matrices, index)
-        is_plain = mesh == CUBE and (dot(axes[3], axes[3]) <= limit or _cube_holds(axes, (0.0, 0.0, 0.0)))
+        is_plain = mesh == CUBE and (dot(axes[3], axes[3]) <= limit or cube_holds(axes, (0.0, 0.0, 0.0)))
         out[index] = is_plain or closest_of_mesh(tree_of(trees, mesh), axes, limit, limit, stack, wide(0))[1] >= 0
 
 

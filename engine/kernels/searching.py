@@ -5,7 +5,7 @@ from typing import NamedTuple
 from esper3d.components.checks import Array
 from esper3d.engine.kernels.bvh import first_slot
 from esper3d.engine.kernels.compiler import index_of, inline, routine, wide
-from esper3d.engine.kernels.layout import BACKGROUND, CENTER, FOLDS, HALF_SIZE, HIDDEN, WIDTH, Bvh
+from esper3d.engine.kernels.layout import BACKGROUND, CENTER, FOLDS, HALF_SIZE, HIDDEN, STREAMS, WIDTH, Bvh
 from esper3d.engine.kernels.mesh_tree import LEAF, Points, push_in_order
 from esper3d.engine.kernels.points import Axes, placed, times
 from esper3d.engine.kernels.simd import Lanes, every_nth, load, lowest_bit, widen
@@ -74,6 +74,8 @@ def held_by(search: Search, row: int) -> tuple[int, int]:
     if node.flags & FOLDS:
         mesh, shape = wide(search.traits[row].own_mesh), wide(search.traits[row].own_shape)
     if node.flags & (HIDDEN | BACKGROUND) or not layers_of(search.nodes, search.traits, row) & search.layers:
+        shape = 0
+    if node.flags & STREAMS and not mesh:  # its bounds only say when to load it
         shape = 0
     if shape and len(search.ignored) and _is_ignored(search.nodes, search.entity, search.ignored, row):
         shape = 0

@@ -32,7 +32,7 @@ from esper3d.engine.kernels.layout import (
     Shapes,
 )
 from esper3d.engine.kernels.traits import inherit_traits
-from esper3d.engine.kernels.tree import attach, detach, enlist, following, is_in_subtree, relink, topmost
+from esper3d.engine.kernels.tree import attach, detach, enlist, following, is_in_subtree, past, relink, topmost
 
 # Columns of an edit: all that a row holds itself. The three slots are in the order MESH, BOUNDS, MATERIAL;
 # HOLDS has the row's own flags.
@@ -165,6 +165,19 @@ def list_subtree(nodes: Array, top: int, out: Array) -> int:
     while row:
         out[count], count = row, count + 1
         row = following(nodes, row, top)
+    return count
+
+
+@kernel
+def list_chosen(nodes: Array, top: int, left_out: int, out: Array) -> int:
+    """The subtree, less that of `left_out` and what a switch or rule within it passes over."""
+    row, count = top, 0
+    while row:
+        if row == left_out or (row != top and nodes[row].marks & VETOED):
+            row = past(nodes, row, top)
+        else:
+            out[count], count = row, count + 1
+            row = wide(following(nodes, row, top))
     return count
 
 

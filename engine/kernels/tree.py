@@ -1,7 +1,7 @@
 """The hierarchy: links between rows, walks without recursion, and work lists."""
 
 from esper3d.components.checks import Array
-from esper3d.engine.kernels.compiler import inline, routine
+from esper3d.engine.kernels.compiler import inline, routine, wide
 from esper3d.engine.kernels.layout import UNDER_CLEAN, UNDER_MARKED, Rows
 
 
@@ -41,6 +41,14 @@ def following(nodes: Array, row: int, top: int) -> int:
         after = nodes[row].sibling
         row = nodes[row].parent
     return after
+
+
+@inline
+def past(nodes: Array, row: int, top: int) -> int:
+    """As `following`, but over all that is below `row`."""
+    while row != top and not nodes[row].sibling:
+        row = wide(nodes[row].parent)
+    return 0 if row == top else wide(nodes[row].sibling)
 
 
 @inline

@@ -9,6 +9,7 @@ from esper3d.components.checks import Array, Floats
 from esper3d.engine import workers
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels import closest, rays
+from esper3d.engine.kernels.mesh_tree import CUBE
 from esper3d.engine.queries.clusters import merged_for
 from esper3d.engine.queries.trees import Trees, by_branch, new_stack
 
@@ -48,6 +49,7 @@ def cast(graph: Graph, given: rays.Rays, count: int, layers: int, ignored: Array
 def nearest(graph: Graph, point: Floats, reach: float, layers: int, ignored: Array) -> Met | None:
     trees, (x, y, z) = Trees.of(graph), point
     search, bvh = trees.search(layers, ignored), by_branch(graph)
+    trees.build(CUBE)
     while True:
         wanted, row, (squared, triangle, place, normal) = closest.find_closest(
             search, bvh, (x, y, z), reach, trees.stack

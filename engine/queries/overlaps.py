@@ -95,7 +95,7 @@ def _touching(
     if len(spheres := np.flatnonzero(touch & (graph.shapes.table.columns.volume[parts.shapes, IS_SPHERE] != 0))):
         touch[spheres] = test_spheres(volumes[spheres].reshape(-1, 4, 3))
     if exact:
-        doubts = np.flatnonzero(touch & parts.have_triangles(graph))
+        doubts = np.flatnonzero(touch & (parts.meshes != CUBE))
         trees.build_all(parts.meshes[doubts])
         test_meshes(trees, parts.meshes[doubts], matrices[doubts], verdicts := np.empty(len(doubts), bool))
         touch[doubts] = verdicts

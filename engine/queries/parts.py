@@ -7,7 +7,7 @@ import numpy as np
 from esper3d.components.checks import Array
 from esper3d.engine import paths
 from esper3d.engine.graph import Graph
-from esper3d.engine.kernels.layout import BACKGROUND, CENTER, FOLDS, HALF_SIZE, HIDDEN, IS_SPHERE
+from esper3d.engine.kernels.layout import BACKGROUND, CENTER, FOLDS, HALF_SIZE, HIDDEN, IS_SPHERE, STREAMS
 from esper3d.engine.queries.trees import Trees
 
 
@@ -32,6 +32,7 @@ def parts_of(graph: Graph, rows: Array, layers: int, *, hidden: bool = False, pr
         own = columns.traits[rows[folds]]
         meshes[folds], shapes[folds] = own["own_mesh"], own["own_shape"]
     counts = (shapes != 0) & (flags & (BACKGROUND if hidden else BACKGROUND | HIDDEN) == 0)
+    counts &= (meshes != 0) | (flags & STREAMS == 0)
     parts = Parts(rows, Trees.of(graph).finest[meshes], shapes)
     return parts.where(counts & (paths.layers_of(graph, rows) & layers != 0))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 
 from esper3d.components import Mesh, Texture
-from esper3d.components.checks import Array
+from esper3d.components.checks import Array, read_only
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels import mesh_tree_build
 from esper3d.engine.kernels.layout import WIDTH, Bvh
@@ -36,7 +36,12 @@ def new_stack() -> Array:
 
 
 def build_tree(positions: Array, indices: Array) -> MeshTree:
-    """Over one triangle or more, given as a mesh holds them."""
+    """Over primitives as a mesh holds them. Lines and points become triangles with no area."""
+    if not len(indices):
+        unused = np.full((1, RECORD), -1, np.int32)
+        return MeshTree(unused.view(np.float32), unused)
+    if indices.shape[1] < 3:
+        indices = read_only(indices.take([0, -1, -1], axis=1))
     capacity, count = len(indices) // 4 + 4, 0
     while not count:
         floats = np.zeros((capacity, RECORD), np.float32)
@@ -105,7 +110,9 @@ class Trees:
         with self._building:
             if slot not in self._built:
                 mesh = self.mesh(slot)
-                positions, indices = (mesh.positions, mesh.indices) if slot == CUBE else self._graph.shapes.arrays[slot]
+                shapes = self._graph.shapes
+                has_triangles = shapes.table.columns.arrays["triangles"][slot]
+                positions, indices = shapes.arrays[slot] if has_triangles else (mesh.positions, mesh.indices)
                 tree = build_tree(positions, indices)
                 self._built[slot], self._slots[mesh] = _Built(mesh, positions, indices, tree), slot
                 self.table[slot, 1] = len(tree.links)
