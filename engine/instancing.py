@@ -52,6 +52,9 @@ class Instancing:
         originals: Array = self.columns.links["slot"][copies, 0]
         return originals
 
+    def copy_below(self, parent: int, original: int) -> int:
+        return kernels.copy_below(self._graph.table.columns.nodes, self.columns, parent, original)
+
     def are_roots(self, copies: Array) -> Array:
         """Whether each is where an instance starts, and not a child in the original."""
         roots: Array = self.columns.shown[self._graph.table.columns.nodes["parent"][copies]] == copies

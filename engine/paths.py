@@ -1,7 +1,5 @@
 """Reading the tree of rows: what is above and below one, and what it inherits."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from esper3d.components.checks import Array
@@ -40,16 +38,13 @@ def path_of(graph: Graph, row: int) -> tuple[int, ...]:
     return tuple(found[:count][::-1].tolist())
 
 
-def row_of_path(graph: Graph, top_row: int, entities_below: Iterable[int]) -> int:
-    """The row that these entities lead to, each a step down from the last; 0 if there is none."""
-    row = top_row
-    for entity in entities_below:
-        if not row:
-            break
-        children = children_of(graph, row)
-        matches = children[graph.table.columns.entity[children] == entity]
-        row = int(matches[0]) if len(matches) else 0
-    return row
+def step_down(graph: Graph, row: int, original: int) -> int:
+    """The child of a row that is `original` or a copy of it; 0 if there is none."""
+    if not row or not original:
+        return 0
+    if graph.table.columns.nodes["parent"].item(original) == row:
+        return original
+    return graph.copier.copy_below(row, original) if graph.copier else 0
 
 
 def with_copies(graph: Graph, originals: Array) -> tuple[Array, Array]:

@@ -60,7 +60,9 @@ def row_of(steps: Steps, name: str, value: Any) -> int:
     if not value:
         raise refusal(name, "an entity, or a path of one or more", value)
     path = [_existing(steps, name, entity) for entity in value]
-    row = paths.row_of_path(steps.graph, steps.mirror.row_of.get(path[0], 0), path[1:])
+    row, *originals = (steps.mirror.row_of.get(entity, 0) for entity in path)
+    for original in originals:
+        row = paths.step_down(steps.graph, row, original)
     if not row and len(path) > 1:
         raise SceneError(f"there is no path {shortened(path, ', ')}", path)
     return row

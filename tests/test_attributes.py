@@ -1,5 +1,6 @@
 """A game's own attributes: their values, and how little is evaluated to keep them."""
 
+import copy
 from dataclasses import dataclass
 
 import esper
@@ -238,3 +239,40 @@ def test_a_games_own_node_chooses_its_children_on_each_path(scene):
     assert len(scene.view().visible) == 2
     scene.choose(Above, None)
     assert len(scene.view().visible) == 4
+
+
+def test_find_compares_as_python_does_and_arrays_whole(scene):
+    value = scene.inherited(Mass, lambda above, own: own.kilos)
+    values = [(1, "a"), ("1", "a"), np.arange(3), (np.arange(2), 1), Mass(np.arange(2)), Mass(1)]
+    entities = [esper.create_entity(Mass(each)) for each in values]
+    assert [value.find(copy.deepcopy(each)).tolist() for each in values] == [[entity] for entity in entities]
+    with pytest.raises(TypeError, match="not iterable"):
+        list(value)
+
+
+def test_a_path_is_followed_without_a_look_at_the_siblings(scene):
+    root, holder = esper.create_entity(Team("red")), esper.create_entity(Team("blue"))
+    group = esper.create_entity(Parent(root))
+    leaf = scene.spawn_many(np.zeros((500, 3)), parents=group)[250]
+    esper.add_component(holder, Instance(group))
+    team = scene.inherited(Team)
+    assert (team[root, group, leaf].name, team[holder, group, leaf].name) == ("red", "blue")
+    assert len(scene._reactor().facts.nodes) == 6
+
+
+def test_a_rule_that_names_a_path_follows_its_coming_and_going(scene):
+    top, leaf = esper.create_entity(Transform()), esper.create_entity(Transform())
+
+    def is_there():
+        try:
+            return bool(scene.node((top, leaf)))
+        except SceneError:
+            return False
+
+    cell = Cell.computed(is_there)
+    assert not cell.value
+    for entity, link in ((leaf, Parent(top)), (top, Instance(leaf))):
+        esper.add_component(entity, link)
+        assert cell.value
+        esper.remove_component(entity, type(link))
+        assert not cell.value

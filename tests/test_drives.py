@@ -153,3 +153,10 @@ def test_children_wait_until_their_world_is_current(scene):
     assert (scene.node(root).children, esper.get_component(Mass)) == ((), [])
     esper.switch_world(home)
     assert len(scene.node(root).children) == 1
+
+
+def test_another_set_replaces_the_children_of_the_first(scene):
+    holder = esper.create_entity()
+    for members in ([1, 2], [2, 3]):
+        scene.drive_children(holder, CellSet(members), lambda member: (Transform((member, 0, 0)),))
+        assert [child.matrix[0, 3] for child in scene.node(holder).children] == members

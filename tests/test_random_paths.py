@@ -56,6 +56,13 @@ def gathered(entity):
     return getattr(get(entity, Tag), "number", None), tuple(gathered(child) for child, _ in below(entity))
 
 
+def distance_to_cube(world, origin, direction):
+    start, heading = np.linalg.solve(world, np.array([(*origin, 1), (*direction, 0)]).T)[:3].T
+    sides = (np.array([[-0.5], [0.5]]) - start) / heading
+    enters, leaves = sides.min(axis=0).max(), sides.max(axis=0).min()
+    return np.inf if leaves < max(enters, 0) else enters if enters >= 0 else leaves
+
+
 class Editor:
     def __init__(self, seed):
         self.rng, self.scene, self.objects = np.random.default_rng(seed), install(), {}
@@ -66,6 +73,9 @@ class Editor:
         self.material = scene.inherited(Material)
         scene.choose(OnlyLeftOf, lambda node, own: node.children if node.world[0, 3] <= own.x else None)
         scene.subscribe(self._follow)
+        self._populate()
+
+    def _populate(self):
         self.camera = esper.create_entity(Camera.orthographic(1e6, near=-1e6, far=1e6, layers=(0, 2)))
         for _ in range(6):
             self.create()
@@ -107,6 +117,12 @@ class Editor:
         self._settle()
         esper.delete_entity(self._entity(), immediate=self.rng.random() < 0.5)
         self._settle()
+
+    def clear(self):
+        if self.rng.random() < 0.2 and esper_world._hooks_work():  # polling cannot tell that ids start again
+            self._settle()
+            esper.clear_database()
+            self._populate()
 
     def _settle(self):
         """Links may close cycles, which the scene undoes."""
@@ -157,9 +173,22 @@ class Editor:
             _, world, _, material, *_ = by_path[scene.path(each.id)]
             np.testing.assert_allclose(each.world, world, atol=1e-9)
             assert each.material is material or (material is None and each.material not in self.materials)
+        self._check_queries(shown)
         graph = scene._steps.graph
         assert graph.slots.end - 1 - len(graph.slots.free) == np.count_nonzero(graph.table.columns.entity)
         check_bvh(scene)
+
+    def _check_queries(self, shown):
+        scene, origin = self.scene, self.rng.normal(size=3) * 9
+        assert sorted(scene.in_sphere(origin, 1e6, exact=True, paths=True)) == sorted(place[0] for place in shown)
+        in_layer = sorted(place[0] for place in shown if place[4] == (1,))
+        assert sorted(scene.in_box((-1e6,) * 3, (1e6,) * 3, layers=1, paths=True)) == in_layer
+        for _, world, *_ in shown[:3]:
+            direction = (world[:3, 3] - origin) / np.linalg.norm(world[:3, 3] - origin)
+            distances = {place[0]: distance_to_cube(place[1], origin, direction) for place in shown}
+            hit = scene.raycast(origin, direction)
+            assert (hit.distance, distances[hit.path]) == pytest.approx([min(distances.values())] * 2)
+        assert all(scene.collides(a, b) for a, b in scene.colliding_pairs(paths=True)[:5] if a != b)
 
 
 _EDITS = [name for name in vars(Editor) if not name.startswith("_")] + ["instance", "replace", "create"] * 2

@@ -26,6 +26,19 @@ def list_copies(copies: Copies, originals: Array, out: Array) -> None:
 
 
 @kernel
+def copy_below(nodes: Array, copies: Copies, parent: int, original: int) -> int:
+    """The child of `parent` that is a copy of `original`, or 0. It costs the fewer of the children and the copies."""
+    child, copy, shown = nodes[parent].child, copies.first[original], copies.shown[parent]
+    while child and copy:
+        if child != shown and copies.links[child, 0].slot == original:
+            return wide(child)
+        if copy != shown and nodes[copy].parent == parent:
+            return wide(copy)
+        child, copy = nodes[child].sibling, copies.links[copy, 0].next
+    return wide(shown) if copies.links[shown, 0].slot == original else 0
+
+
+@kernel
 def unlink(copies: Copies, freed: Array, parents: Array) -> None:
     for index in range(len(freed)):
         row = wide(freed[index])

@@ -1,5 +1,6 @@
 """Attributes: a value for each node, from rules, computed when it is asked for and kept while it holds."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, Literal, SupportsIndex, TypeAlias, TypeVar, overload
 
@@ -31,8 +32,27 @@ class _Value(Derived):
         return f"an attribute of entity {self._node.entity}"
 
 
+def _are_equal(value: Any, wanted: Any) -> bool:
+    """As `==`, where arrays are compared whole: also within sequences and dataclasses."""
+    if value is wanted:
+        return True
+    if isinstance(value, np.ndarray) or isinstance(wanted, np.ndarray):
+        return np.array_equal(value, wanted)
+    try:
+        return bool(value == wanted)
+    except ValueError:  # an array within has no one truth
+        if dataclasses.is_dataclass(value):
+            names = [field.name for field in dataclasses.fields(value) if field.compare]
+            return all(_are_equal(getattr(value, name), getattr(wanted, name)) for name in names)
+        if isinstance(value, tuple | list):
+            return len(value) == len(wanted) and all(map(_are_equal, value, wanted))
+        raise
+
+
 class Attribute(Generic[T]):
     """Index it by an entity, for its original place; by a path, such as a hit's; or by a `Node`."""
+
+    __iter__ = None  # or Python would try the entities from 0
 
     def __init__(self, reactor: Reactor, default_rule: Callable[[Node], T], kind: type | None = None) -> None:
         self._reactor, self._facts, self._default_rule = reactor, reactor.facts, default_rule
@@ -72,7 +92,7 @@ class Attribute(Generic[T]):
     def find(self, wanted: Any, under: Place | None = None, *, paths: Literal[True]) -> list[tuple[int, ...]]: ...
     def find(self, wanted: Any, under: Place | None = None, *, paths: bool = False) -> Any:
         """The entities whose value equals `wanted`; or, if that is a function, passes it. It looks at every path."""
-        passes = wanted if callable(wanted) else lambda value: value is wanted or np.array_equal(value, wanted)
+        passes = wanted if callable(wanted) else lambda value: _are_equal(value, wanted)
         facts, graph = self._facts, self._facts.graph
         with self._reactor.reading():
             if under is not None:

@@ -34,13 +34,17 @@ class ValueDrive(Effect):
 
 
 class ChildrenDrive(Effect):
-    __slots__ = ("_children", "_feed", "_make")
+    __slots__ = ("_children", "_feed", "_left_over", "_make")
     needs_current_world = True
 
     def __init__(self, reactor: Reactor, node: Node, members: CellSet[Any], make: Callable[[Any], Any]) -> None:
         super().__init__(reactor, node)
         self._feed, self._make = Feed(members), make
         self._children: dict[Any, int] = {}
+        former = reactor.effect(node, CellSet)
+        self._left_over: list[int] = []  # by the drive that this one replaces
+        if isinstance(former, ChildrenDrive):
+            self._left_over += (*former._left_over, *former._children.values())
 
     def _compute(self) -> Any:
         return self._feed.source._read()
@@ -49,6 +53,9 @@ class ChildrenDrive(Effect):
         with LOCK:
             changes = [(member, member in self._feed.source._members) for member in self._feed.touched]
             self._feed.touched.clear()
+        while self._left_over:
+            if esper.entity_exists(child := self._left_over.pop()):
+                esper.delete_entity(child)
         link = Parent(self.node.entity)
         for member, is_in in changes:
             if is_in and member not in self._children:

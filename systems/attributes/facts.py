@@ -166,6 +166,15 @@ class Facts:
         children: tuple[Node, ...] = fact.get()
         return children
 
+    def child_of(self, node: Node, entity: int) -> Node | None:
+        """One that is found depends on its own link alone, however many siblings it has."""
+        if row := paths.step_down(self.graph, self.row_of(node), self.mirror.row_of.get(entity, 0)):
+            self.parent_of(child := self.node_of_row(row))
+            return child
+        if is_evaluating():
+            self.children_of(node)
+        return None
+
     def held_by(self, entity: int, kind: type) -> Any:
         """Depends on which component it is, and not on its values."""
         facts = self._held[kind] if kind in self._held else self.watch(kind)

@@ -72,14 +72,14 @@ class Reactor:
         path = [entity_id("each item of a path", each) for each in place]
         node = facts.node_of_entity(path[0])
         for entity in path[1:]:
-            below = facts.nodes.get(entity) if node._key > 0 else None
-            if below is None or facts.parent_of(below) is not node:
-                below = next((child for child in facts.children_of(node) if child._entity == entity), None)
-            if below is None:
+            if (below := facts.child_of(node, entity)) is None:
                 names = shortened(path, ", ")
                 raise SceneError(f"({names}) is no path: entity {entity} is not below {node._entity}", path)
             node = below
         return node
+
+    def effect(self, node: Node, key: Any) -> Effect | None:
+        return self._effects.get(node, {}).get(key)
 
     def set_effect(self, node: Node, key: Any, effect: Effect | None) -> None:
         effects = self._effects.setdefault(node, {})
