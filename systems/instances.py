@@ -34,7 +34,7 @@ class Instances:
         arrivals, row_of, world = mirror.arrivals[Instance], mirror.row_of, mirror.world
         self._arrived |= arrivals
         waiting = set()
-        for entity in sorted(arrivals.intersection(row_of)):
+        for entity in sorted(filter(row_of.__contains__, arrivals)):
             instance = mirror.rare[Instance].get(entity)
             if instance is not None and world.exists(instance.root):
                 mirror.keep_row(instance.root)

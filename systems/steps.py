@@ -57,7 +57,6 @@ class Steps:
         self.frames: dict[tuple[int, Size], tuple[Any, Frame]] = {}  # by camera and size, with the camera's settings
         self.baked: BakedCulling | None = None
         self._rooms: RoomCulling | None = None
-        self._rooms_saw = 0  # the version of the copies
         self._changed_portals: set[Portal] = set()
         self._groups = Groups(self.mirror)
         self.planes, self._workspace = Planes.empty(), Workspace()
@@ -135,7 +134,7 @@ class Steps:
             self.own_cull = None
             self.frames.clear()
         arrivals, settings = self.mirror.arrivals, component._values
-        if self._rooms is not None and self.graph.copier and self.graph.copier.version != self._rooms_saw:
+        if self._rooms is not None and self._rooms.is_stale:
             arrivals[Room].update(self.mirror.rare[Room])
         if arrivals[Room] or arrivals[Portal] or self._changed_portals:
             self._read_rooms()
@@ -200,7 +199,7 @@ class Steps:
         rooms = mirror.rare[Room]
         mirror.arrivals[Room].clear()
         mirror.arrivals[Portal].clear()
-        self._rooms, self._rooms_saw = None, self.graph.copier.version if self.graph.copier else 0
+        self._rooms = None
         if rooms:
             self._rooms = RoomCulling(self.graph, rooms, mirror.rare[Portal], mirror.row_of, self._changed_portals)
 

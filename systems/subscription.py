@@ -1,5 +1,6 @@
 """Telling another renderer what there is to draw, by what changed."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -61,7 +62,10 @@ class _Changes:
         self.freed: list[Array] = []
         self.shapes: set[int] = set()
         self.materials: set[int] = set()
-        self._pixels = {each: each._pixels for held in graph.materials.held.values() for each in held._textures()}
+        self._pixels: dict[Texture, Array] = {}
+        self._users = defaultdict[Texture, set[int]](set)  # material slots; some may have let it go since
+        for slot in graph.materials.held:
+            self._note_textures(slot)
         self._texture_updates = Texture._updates
 
     def edited(self, edited: Edited) -> None:
@@ -84,19 +88,24 @@ class _Changes:
         for kind, first in (*users, (MATERIAL, graph.materials.table.columns.first_user.item(slot))):
             structure.enlist_users(rows, kind, first, rows.moved, MOVED)  # so that all below them is disturbed
         graph.worlds_are_stale = True
-        for texture in graph.materials.held[slot]._textures():
+        self._note_textures(slot)
+
+    def _note_textures(self, slot: int) -> None:
+        for texture in self._graph.materials.held[slot]._textures():
             self._pixels.setdefault(texture, texture._pixels)
+            self._users[texture].add(slot)
 
     def forget(self, resource: Any) -> None:
         self._pixels.pop(resource, None)
+        self._users.pop(resource, None)
 
     def look_at_textures(self) -> None:
         if self._texture_updates != Texture._updates:
             self._texture_updates = Texture._updates
             updated = {texture for texture, pixels in self._pixels.items() if texture._pixels is not pixels}
             self._pixels.update((texture, texture._pixels) for texture in updated)
-            for slot, material in self._graph.materials.held.items():
-                if not updated.isdisjoint(material._textures()):
+            for slot in {slot for texture in updated for slot in self._users.pop(texture, ())}:
+                if (material := self._graph.materials.held.get(slot)) and not updated.isdisjoint(material._textures()):
                     self.material_changed(slot)
 
 

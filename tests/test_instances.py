@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from esper3d.assets import box, sphere
-from esper3d.components import LOD, Camera, Hidden, Instance, Light, Material, Parent, Proxy, Switch, Transform
+from esper3d.components import LOD, Camera, Hidden, Instance, Light, Material, Parent, Proxy, Room, Switch, Transform
 from esper3d.engine import instancing
 from esper3d.systems import SceneError
 from tests.invariants import check_bvh
@@ -232,3 +232,23 @@ def test_a_switch_follows_its_children(scene, camera):
 def test_a_switch_refuses_what_is_no_index(index):
     with pytest.raises(ValueError, match="index must be"):
         Switch(index)
+
+
+def test_a_new_instance_goes_through_neither_all_entities_nor_all_rooms(scene, camera):
+    class Unlisted(dict):
+        def __iter__(self):
+            raise AssertionError("every entity is looked at")
+
+    steps, crate = scene._steps, esper.create_entity(CUBE)
+    room = esper.create_entity(Room((-1, -1, -1), (1, 1, 1)))
+    scene.view()
+    rooms, steps.mirror.row_of = steps._rooms, Unlisted(steps.mirror.row_of)
+    esper.create_entity(Instance(crate))
+    scene.view()
+    assert steps._rooms is rooms
+    again = esper.create_entity(Instance(room))
+    scene.view()
+    assert len(steps._rooms._rows) == 2
+    esper.delete_entity(again)
+    scene.view()
+    assert len(steps._rooms._rows) == 1

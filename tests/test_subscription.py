@@ -79,3 +79,21 @@ def test_a_late_subscriber_gets_all_and_may_close_itself_or_fail(scene):
     assert (only.entity, only.mesh, only.material, only.world[1, 3]) == (entity, CUBE, material, 2)
     assert scene.path(only.id) == (entity,)
     assert not scene._steps.graph.followers
+
+
+def test_a_texture_update_looks_only_at_the_materials_that_have_it(scene, monkeypatch):
+    pixels, calls, looked_at = np.zeros((2, 2, 4), np.uint8), [], set()
+    texture = Texture(pixels)
+    kept, former = Material(texture=texture), Material(texture=texture)
+    shown, *_ = (esper.create_entity(CUBE, each) for each in (kept, former, Material()))
+    scene.subscribe(calls.append)
+    former.texture = None
+    esper.process()
+    textures = Material._textures
+    monkeypatch.setattr(Material, "_textures", lambda self: looked_at.add(self) or textures(self))
+    for shade in (1, 2):
+        calls.clear()
+        texture.update(pixels + shade)
+        esper.process()
+        assert calls[0].changed.entities.tolist() == [shown]
+    assert looked_at <= {kept, former}

@@ -10,7 +10,7 @@ from esper3d.components.checks import Array
 from esper3d.components.layers import ALL_LAYERS
 from esper3d.engine import paths
 from esper3d.engine.frame import Frame
-from esper3d.engine.graph import Graph
+from esper3d.engine.graph import Edited, Graph
 from esper3d.engine.kernels import portals as kernels
 from esper3d.engine.kernels.layout import COPY, HIDDEN
 
@@ -45,6 +45,8 @@ class RoomCulling:
         row_of: Mapping[int, int],
         inbox: set[Portal],
     ) -> None:
+        self.is_stale = False  # once a copy of a room or portal has come or gone
+        self._graph, self._held = graph, {*rooms, *portals}
         self._inbox, places = inbox, _places(graph, rooms, row_of)
         self._numbers = {(entity, _instances_above(graph, row)[0]): at for at, (row, entity) in enumerate(places)}
         self._rows = np.array([row for row, _ in places], np.int64)
@@ -56,8 +58,10 @@ class RoomCulling:
         for portal in portals.values():
             portal._subscribe(inbox)
         self.read_portals()
+        graph.followers.append(self._edited)
 
     def close(self) -> None:
+        self._graph.followers.remove(self._edited)
         for _, portal, _ in self._portals:
             portal._unsubscribe(self._inbox)
 
@@ -82,6 +86,11 @@ class RoomCulling:
             visible, dropped = frame.survivors, np.empty(len(frame.survivors), np.int64)
             kept = kernels.drop_out_of_sight(rows, boxes, layout, screen, frame.pose, visible, dropped)
             frame.narrow("portals", kept, dropped)
+
+    def _edited(self, edited: Edited) -> None:
+        if self._graph.copier and not self.is_stale:
+            now, before = self._graph.table.columns.entity[edited.rows], edited.entities_before
+            self.is_stale = not self._held.isdisjoint((now + before)[now != before].tolist())
 
     def _lay_out(self, counts: Array) -> tuple[Layout, bool]:
         outdoors = int(counts.sum())
