@@ -25,6 +25,10 @@ class _Mirrored:
     holders: list[int] = field(default_factory=list)  # of an `Instance`, under the other parents
 
 
+class _Mark:
+    """On a tree's root. After `clear_database`, or in another world, the same id means another entity."""
+
+
 def _default_key(source: Any) -> Any:
     try:
         hash(source)
@@ -52,9 +56,9 @@ class ForeignTree:
         self._key = optional(function)("key", key) or _default_key
         self._mirrored: dict[Hashable, _Mirrored] = {}
         self._keys: dict[int, Hashable] = {}  # by entity
-        self._world, self._top = esper.current_world, self._key(root)
+        self._mark, self._top = _Mark(), self._key(root)
         read = self._read(root)
-        self._root = esper.create_entity(Transform())
+        self._root = esper.create_entity(Transform(), self._mark)
         self._write(read)
         esper.add_component(self._mirrored[self._top].entity, Parent(self._root))
 
@@ -75,7 +79,7 @@ class ForeignTree:
 
         If one of the functions raises, or the objects form a cycle, nothing is changed.
         """
-        if esper.current_world != self._world or not esper.entity_exists(self._root):
+        if not esper.entity_exists(self._root) or esper.try_component(self._root, _Mark) is not self._mark:
             raise SceneError("this tree's root has been deleted, or is in a world that is not current", [self._root])
         for source in sources:
             self._find(source)

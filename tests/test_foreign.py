@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import trimesh
 
-from esper3d.components import Mesh, Transform
+from esper3d.components import Hidden, Mesh, Transform
 from esper3d.systems import ForeignTree, SceneError
 from tests.external import shared_path
 from tests.levels import CUBE, eye
@@ -96,3 +96,12 @@ def test_a_trimesh_scene_is_mirrored(scene):
     np.testing.assert_allclose(scene.bounds(tree.root), source.bounds, atol=1e-4)
     for name in graph.nodes_geometry:
         np.testing.assert_allclose(scene.node(tree.entity(name)).world, graph[name][0], atol=1e-4)
+
+
+def test_a_refresh_after_clear_database_leaves_the_new_entities_alone():
+    tree = ForeignTree("top", {"top": ["leaf"]}.get, lambda name: [Transform(), Hidden()])
+    esper.clear_database()
+    entities = [esper.create_entity(1.5) for _ in range(3)]
+    with pytest.raises(SceneError, match="root has been deleted"):
+        tree.refresh()
+    assert [esper.components_for_entity(entity) for entity in entities] == [(1.5,)] * 3
