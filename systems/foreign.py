@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import esper
+import numpy as np
 
 from esper3d.components import Instance, Parent, Transform
 from esper3d.components.checks import function, optional, refusal
@@ -29,7 +30,15 @@ class _Mark:
     """On a tree's root. After `clear_database`, or in another world, the same id means another entity."""
 
 
+def _each(name: str, given: Any) -> Iterator[Any]:
+    if given is not None and not isinstance(given, Iterable) and not hasattr(given, "__getitem__"):
+        raise refusal(f"what {name} gives", "an iterable or None", given)
+    return iter(() if given is None else given)
+
+
 def _default_key(source: Any) -> Any:
+    if isinstance(source, np.generic):  # an index from an array is the same object as the plain number
+        source = source.item()
     try:
         hash(source)
     except TypeError:
@@ -102,11 +111,12 @@ class ForeignTree:
                 if key in above:
                     raise ValueError(f"the objects form a cycle: {reprlib.repr(source)} is below itself")
                 if key not in found:
-                    components = {type(each): each for each in self._components(source) or () if each is not None}
+                    given = _each("components", self._components(source))
+                    components = {type(each): each for each in given if each is not None}
                     if Parent in components:
                         raise ValueError("components must not give a Parent: children says what is below what")
                     found[key], above[key] = (source, components, []), None
-                    stack.append((found[key][2], iter(self._children(source) or ())))
+                    stack.append((found[key][2], _each("children", self._children(source))))
                     break
             else:
                 stack.pop()
@@ -133,10 +143,7 @@ class ForeignTree:
         for key in moved:
             self._place(mirrored[key])
         for key in orphans:
-            entity = mirrored.pop(key).entity
-            del self._keys[entity]
-            if esper.entity_exists(entity):
-                esper.delete_entity(entity)
+            del self._keys[mirrored.pop(key).entity]
 
     def _relink(self, key: Hashable, children: list[Hashable]) -> dict[Hashable, None]:
         """Returns the children that came or went."""
@@ -157,7 +164,10 @@ class ForeignTree:
             esper.delete_entity(holder)
         parents = [key for key in mirrored.parents.elements() if esper.entity_exists(self._mirrored[key].entity)]
         mirrored.holders = []
-        if not parents or not esper.entity_exists(mirrored.entity):
+        if not esper.entity_exists(mirrored.entity):
+            return
+        if not parents:  # the game has deleted them, or it has left the tree
+            esper.delete_entity(mirrored.entity)
             return
         if not mirrored.home or mirrored.home[0] not in parents:
             mirrored.home = parents[:1]

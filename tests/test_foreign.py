@@ -105,3 +105,21 @@ def test_a_refresh_after_clear_database_leaves_the_new_entities_alone():
     with pytest.raises(SceneError, match="root has been deleted"):
         tree.refresh()
     assert [esper.components_for_entity(entity) for entity in entities] == [(1.5,)] * 3
+
+
+def test_a_tree_may_be_held_in_arrays(scene):
+    parents = np.array([3, 0, 0, -1])
+    tree = ForeignTree(3, lambda index: np.flatnonzero(parents == index), lambda index: [Transform()])
+    assert scene.node(tree.entity(2)).path == (tree.root, tree.entity(3), tree.entity(0), tree.entity(2))
+    with pytest.raises(ValueError, match="what components gives must be an iterable"):
+        ForeignTree(3, {}.get, lambda index: Transform())
+
+
+def test_what_comes_below_a_deleted_entity_is_not_shown(scene):
+    children, camera = {"top": ["gone", "moves"]}, eye((0, 0, 9), (0, 0, 0))
+    tree = ForeignTree("top", children.get, lambda name: [CUBE])
+    esper.delete_entity(tree.entity("gone"))
+    esper.process()
+    children |= {"top": ["gone"], "gone": ["new", "moves"], "new": ["newer"]}
+    tree.refresh()
+    assert scene.view(camera).visible.tolist() == [tree.entity("top")]
