@@ -19,13 +19,13 @@ from esper3d.engine.gl.context import is_released, with_headless_context
 from esper3d.engine.gl.renderer import CHANNELS, Look, Renderer
 from esper3d.engine.visibility.pvs import PVS
 from esper3d.engine.window import Window
-from esper3d.systems import baking, bulk, loop, proxies
+from esper3d.systems import baking, bulk, loop, proxies, query_input
 from esper3d.systems.clock import Clock
 from esper3d.systems.errors import SceneError
 from esper3d.systems.open_graph import OpenGraph
 from esper3d.systems.queries import Queries
 from esper3d.systems.scene_base import checked_size
-from esper3d.systems.steps import Size, Steps, entity_id
+from esper3d.systems.steps import Size, Steps
 from esper3d.systems.streaming import Streaming
 from esper3d.systems.view import View
 
@@ -173,14 +173,14 @@ class Scene(Queries, OpenGraph):
             frame = self._steps.queue(self._camera(camera), self._size_or_default(size))
             return View._of(frame, self._steps.lock)
 
-    def bounds(self, entity: int) -> tuple[Array, Array]:
-        """The world box `(lo, hi)` of a subtree, hidden parts included. With nothing in it, the entity's own place."""
-        entity = entity_id("entity", entity)
+    def bounds(self, entity: int | tuple[int, ...]) -> tuple[Array, Array]:
+        """The world box `(lo, hi)` of a subtree, hidden parts included. With nothing in it, the entity's own place.
+
+        A path, such as a hit's, gives the box in that place.
+        """
         with self._steps.lock:
             self._steps.transform()
-            row = self._steps.mirror.row_of.get(entity, 0)
-            if not row and not self._steps.mirror.world.exists(entity):
-                raise SceneError(f"entity {entity} does not exist", [entity])
+            row = query_input.row_of(self._steps, "entity", entity)
             lo, hi = read_only(self._steps.graph.subtree_box(row))
             return lo, hi
 

@@ -252,3 +252,10 @@ def test_a_new_instance_goes_through_neither_all_entities_nor_all_rooms(scene, c
     esper.delete_entity(again)
     scene.view()
     assert len(steps._rooms._rows) == 1
+
+
+def test_a_path_has_the_bounds_of_its_place(scene):
+    crate = esper.create_entity(CUBE)
+    esper.create_entity(Transform((5, 0, 0)), Instance(crate))
+    hit = scene.raycast((5, 0, 9), (0, 0, -1))
+    assert (scene.bounds(hit.path)[0][0], scene.bounds(hit.entity)[0][0]) == (4.5, -0.5)
