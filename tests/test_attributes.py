@@ -243,7 +243,7 @@ def test_a_games_own_node_chooses_its_children_on_each_path(scene):
 
 def test_find_compares_as_python_does_and_arrays_whole(scene):
     value = scene.inherited(Mass, lambda above, own: own.kilos)
-    values = [(1, "a"), ("1", "a"), np.arange(3), (np.arange(2), 1), Mass(np.arange(2)), Mass(1)]
+    values = [(1, "a"), ("1", "a"), np.arange(3), (np.arange(2), 1), Mass(np.arange(2)), Mass(1), {1: np.ones(2)}]
     entities = [esper.create_entity(Mass(each)) for each in values]
     assert [value.find(copy.deepcopy(each)).tolist() for each in values] == [[entity] for entity in entities]
     with pytest.raises(TypeError, match="not iterable"):

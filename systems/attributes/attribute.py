@@ -1,7 +1,7 @@
 """Attributes: a value for each node, from rules, computed when it is asked for and kept while it holds."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, Literal, SupportsIndex, TypeAlias, TypeVar, overload
 
 import numpy as np
@@ -33,7 +33,7 @@ class _Value(Derived):
 
 
 def _are_equal(value: Any, wanted: Any) -> bool:
-    """As `==`, where arrays are compared whole: also within sequences and dataclasses."""
+    """As `==`, where arrays are compared whole: also within sequences, mappings and dataclasses."""
     if value is wanted:
         return True
     if isinstance(value, np.ndarray) or isinstance(wanted, np.ndarray):
@@ -46,6 +46,8 @@ def _are_equal(value: Any, wanted: Any) -> bool:
             return all(_are_equal(getattr(value, name), getattr(wanted, name)) for name in names)
         if isinstance(value, tuple | list):
             return len(value) == len(wanted) and all(map(_are_equal, value, wanted))
+        if isinstance(value, Mapping):
+            return value.keys() == wanted.keys() and all(_are_equal(value[key], wanted[key]) for key in value)
         raise
 
 
