@@ -87,6 +87,7 @@ class OpenGraph(SceneBase):
                 if not hasattr(type(component), name) and not hasattr(component, name):
                     raise ValueError(f"a {kind.__name__} has no {name} to drive")
             node = reactor.node(entity)
+            reactor.finish(node, [(kind, name) for name, cell in cells.items() if cell is None])
             for name, cell in cells.items():
                 drive = None if cell is None else ValueDrive(reactor, node, kind, name, cell)
                 reactor.set_effect(node, (kind, name), drive)
@@ -104,6 +105,8 @@ class OpenGraph(SceneBase):
         with self._steps.lock:
             self._steps.take_in()
             node = reactor.node(entity)
+            if members is None:
+                reactor.finish(node, [CellSet])
             drive = None if members is None else ChildrenDrive(reactor, node, members, function("make", make))
             reactor.set_effect(node, CellSet, drive)
 

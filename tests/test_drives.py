@@ -160,3 +160,18 @@ def test_another_set_replaces_the_children_of_the_first(scene):
     for members in ([1, 2], [2, 3]):
         scene.drive_children(holder, CellSet(members), lambda member: (Transform((member, 0, 0)),))
         assert [child.matrix[0, 3] for child in scene.node(holder).children] == members
+
+
+def test_a_drive_that_is_stopped_leaves_the_last_value(scene):
+    place, members, transform = Cell((1, 0, 0)), CellSet("a"), Transform()
+    entity = esper.create_entity(transform)
+    scene.drive(entity, Transform, position=place)
+    scene.drive_children(entity, members, lambda member: ())
+    esper.process()
+    place.value = (2, 0, 0)
+    scene.drive(entity, Transform, position=None)
+    place.value = (3, 0, 0)
+    members.add("b")
+    scene.drive_children(entity, None)
+    members.add("c")
+    assert (transform.position[0], len(scene.node(entity).children)) == (2, 2)

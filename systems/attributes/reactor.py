@@ -81,6 +81,12 @@ class Reactor:
     def effect(self, node: Node, key: Any) -> Effect | None:
         return self._effects.get(node, {}).get(key)
 
+    def finish(self, node: Node, keys: list[Any]) -> None:
+        """Before effects are stopped, so that what they leave does not depend on whether the scene was read."""
+        self.facts.poll()
+        if any(self.effect(node, key) in self._due for key in keys):
+            self.catch_up()
+
     def set_effect(self, node: Node, key: Any, effect: Effect | None) -> None:
         effects = self._effects.setdefault(node, {})
         if former := effects.pop(key, None):
