@@ -9,6 +9,10 @@ from PIL import Image, ImageColor
 Array = NDArray[Any]
 Stops = dict[float, str]
 
+# Where each face of a cube map looks, and its up: right, left, up, down, front, back.
+CUBE_FORWARDS = np.array([(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, -1), (0, 0, 1)])
+CUBE_UPS = np.array([(0, 1, 0), (0, 1, 0), (0, 0, 1), (0, 0, -1), (0, 1, 0), (0, 1, 0)])
+
 
 def srgb(color: str) -> Array:
     """A colour as a texture holds it, from 0 to 1."""
@@ -35,6 +39,15 @@ def noise(rng: np.random.Generator, shape: tuple[int, int], cells: tuple[int, in
         smooth = lattice.resize(shape[::-1], Image.Resampling.BICUBIC, box=(columns, 0, 2 * columns, rows))
         total += np.asarray(smooth) * 0.55 ** (octave + 1)
     return total
+
+
+def cube_rays(side: int) -> Array:
+    """The unit direction of each pixel of `Texture.cube`: (6, side, side, 3)."""
+    forwards, ups = CUBE_FORWARDS[:, None, None], CUBE_UPS[:, None, None]
+    across, down = np.meshgrid(*[(np.arange(side) + 0.5) / side * 2 - 1] * 2)
+    rays: Array = forwards + across[..., None] * np.cross(forwards, ups) - down[..., None] * ups
+    rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
+    return rays
 
 
 def grid_triangles(rows: int, columns: int) -> Array:

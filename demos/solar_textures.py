@@ -4,14 +4,11 @@ import numpy as np
 from PIL import Image
 
 from esper3d.components import Texture
-from esper3d.demos.procedural import Array, blend, noise, ramp, srgb
+from esper3d.demos.procedural import CUBE_FORWARDS, CUBE_UPS, Array, blend, cube_rays, noise, ramp, srgb
 
 _MAP = (192, 384)
 _LATITUDE = np.linspace(1, -1, _MAP[0])[:, None]
 _SKY_SIDE = 1024
-# Where each face of a cube map looks, and its up: right, left, up, down, front, back.
-_FORWARDS = np.array([(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, -1), (0, 0, 1)])
-_UPS = np.array([(0, 1, 0), (0, 1, 0), (0, 0, 1), (0, 0, -1), (0, 1, 0), (0, 1, 0)])
 
 
 def _texture(picture: Array) -> Texture:
@@ -60,14 +57,10 @@ def star_faces(rng: np.random.Generator) -> list[Array]:
     colors *= 0.08 + 0.9 * rng.random((len(stars), 1)) ** 9
     waves = rng.standard_normal((3, 24)) * np.geomspace(2, 22, 24)
     phases, strengths = rng.uniform(0, 2 * np.pi, 24), np.geomspace(0.3, 0.07, 24)
-    coarse = 128
-    across, down = np.meshgrid(*[(np.arange(coarse) + 0.5) / coarse * 2 - 1] * 2)
 
     faces = []
-    for forward, up in zip(_FORWARDS, _UPS, strict=True):
+    for forward, up, rays in zip(CUBE_FORWARDS, CUBE_UPS, cube_rays(128), strict=True):
         right = np.cross(forward, up)
-        rays = forward + across[..., None] * right - down[..., None] * up
-        rays /= np.linalg.norm(rays, axis=2, keepdims=True)
         band = np.exp(-((rays @ pole / 0.3) ** 2)) * (0.6 + 0.45 * np.sin(rays @ waves + phases) @ strengths)
         galaxy = ramp(band, {0: "#05060f", 0.35: "#0f132e", 0.7: "#241f48", 1.2: "#4d355c"})
         smooth = Image.fromarray((galaxy * 255).astype(np.uint8)).resize((_SKY_SIDE,) * 2, Image.Resampling.BILINEAR)

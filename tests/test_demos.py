@@ -18,11 +18,13 @@ from esper3d.demos import (
     forest_levels,
     robots,
     robots_selection,
+    shading,
     solar,
 )
 from esper3d.demos.city_plan import Plan
 from esper3d.demos.city_streets import Traffic
 from esper3d.demos.showing import save_moment
+from esper3d.engine import ShadeTree
 from esper3d.systems import Scene, install
 from esper3d.tools.cli import main
 from tests.driver import Driver, on_a_screen
@@ -33,6 +35,7 @@ SMALL = {
     "dungeon": lambda scene: dungeon.build(scene, 3, 2),
     "forest": lambda scene: forest.build(scene, 3000),
     "robots": lambda scene: robots.build(scene, 8, 5),
+    "shading": shading.build,
 }
 SIZE = (320, 180)
 
@@ -62,6 +65,13 @@ def test_a_demo_is_the_same_each_time(scene, name):
     again = install()
     SMALL[name](again)
     assert np.array_equal(everything(again).world, first)
+
+
+def test_the_shading_demo_shows_every_example_tree(scene):
+    shading.build(scene)
+    seen = {int(each) for each in np.unique(scene.snapshot(size=SIZE, channel="entity"))}
+    shaders = {material.shader for entity, material in esper.get_component(Material) if entity in seen}
+    assert shaders >= set(ShadeTree.examples().values())
 
 
 def test_the_full_city_has_100_000_entities_and_few_draw_calls(scene):
