@@ -30,7 +30,7 @@ from esper3d.systems import Scene, install
 _PITCH = 4.2  # metres between robots
 _PAINTS = ("#ff6a13", "#ff6a13", "#ffb514", "#eef1f5")  # of rows, in turn
 _FLOOR, _SHADOW = "#414f68", "#283246"
-_TO_SUN = (0.6, 1, 0.75)
+_TO_SUN = (-0.75, 1, 0.2)
 _START = 2.45  # seconds into the arm's work
 
 
@@ -45,7 +45,7 @@ def build(scene: Scene, columns: int = 40, rows: int = 25) -> Update:
     _add_shadows(hall)
     _add_floor(columns, rows)
 
-    for source, color, lux in ((_TO_SUN, "#fff3e0", 2.6), ((-0.8, 0.25, 0.7), "#e4ecff", 1.3)):
+    for source, color, lux in ((_TO_SUN, "#fff3e0", 2.6), ((0.1, 0.3, 1), "#e4ecff", 1.5)):
         lamp = Transform(source)
         lamp.look_at((0, 0, 0))
         esper.create_entity(lamp, Light.directional(color, lux))
