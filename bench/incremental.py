@@ -13,7 +13,7 @@ from collections import defaultdict
 import esper
 import numpy as np
 
-from bench.incremental_ours import Bulk, Cells, Direct
+from bench.incremental_ours import Bulk, Cells, Direct, Subscribed
 from bench.incremental_traversals import CompiledTraversal, Traversal
 
 LEAVES = 9000
@@ -21,11 +21,12 @@ PERCENTS = (0, 0.1, 1, 3, 10, 33, 67, 100)
 CONTENDERS = {
     "traversal": Traversal,
     "direct": Direct,
+    "subscribed": Subscribed,
     "cells": Cells,
     "compiled traversal": CompiledTraversal,
     "bulk": Bulk,
 }
-RIVALS = {"direct": "traversal", "cells": "traversal", "bulk": "compiled traversal"}
+RIVALS = {"direct": "traversal", "subscribed": "traversal", "cells": "traversal", "bulk": "compiled traversal"}
 _FRAMES = 3  # in a turn, after one to warm the caches
 
 

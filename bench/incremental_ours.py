@@ -1,4 +1,4 @@
-"""esper3d in the paper's experiment, through its public API. Each way keeps its render objects by a subscription."""
+"""esper3d in the paper's experiment, through its public API. `follow` is a subscriber that keeps the objects."""
 
 import esper
 import numpy as np
@@ -9,7 +9,7 @@ from esper3d.engine import Cell, CellSet
 from esper3d.systems import install
 
 
-class Direct(Contender):
+class Subscribed(Contender):
     """Plain writes and esper calls, a leaf at a time."""
 
     def __init__(self, kind: str, places: np.ndarray) -> None:
@@ -18,7 +18,7 @@ class Direct(Contender):
         above.matrix = WORLD_FROM_GROUP
         self.group = esper.create_entity(above, MATERIAL)
         self.populate(kind, places)
-        self.scene.subscribe(self.follow)
+        self.subscription = self.scene.subscribe(self.follow)
         esper.process()
 
     def populate(self, kind: str, places: np.ndarray) -> None:
@@ -50,7 +50,24 @@ class Direct(Contender):
         return list(meshes), list(materials), np.array(worlds)
 
 
-class Cells(Direct):
+class Direct(Subscribed):
+    """The render objects stay in the scene's own arrays, as they do for the built-in renderer."""
+
+    def __init__(self, kind: str, places: np.ndarray) -> None:
+        super().__init__(kind, places)
+        self.subscription.close()
+
+    def gather(self) -> None:
+        esper.process()
+
+    def render_objects(self) -> tuple[list, list, np.ndarray]:
+        self.retained, subscription = {}, self.scene.subscribe(self.follow)
+        esper.process()
+        subscription.close()
+        return super().render_objects()
+
+
+class Cells(Subscribed):
     """A cell drives each leaf's position, or a set drives the group's children. A frame is one transaction."""
 
     def populate(self, kind: str, places: np.ndarray) -> None:
@@ -77,7 +94,7 @@ class Cells(Direct):
                 self.places[index] = place
 
 
-class Bulk(Direct):
+class Bulk(Subscribed):
     """Arrays in, and arrays out: the subscriber takes whole columns, and nothing loops over its objects."""
 
     def populate(self, kind: str, places: np.ndarray) -> None:

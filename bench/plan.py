@@ -148,7 +148,7 @@ def _queries(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
 
 def _incremental(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
     for kind in incremental_scene.KINDS:
-        yield Task("incremental", kind, partial(jobs.run, "incremental", kind, settings.leaves, settings.rounds))
+        yield Task("incremental", kind, partial(jobs.run, "incremental", kind, settings.leaves, 3 * settings.rounds))
 
 
 PARTS = {

@@ -19,7 +19,7 @@ from esper3d.systems import install
 LEVEL = "pandora"
 FORMS = AS_LOADED, SPLIT = "as loaded", "split into objects"
 KINDS = RANDOM, CAMERA = "random rays", "camera rays"
-_EYES, _TURNS = 8, 7
+_EYES, _TURNS = 8, 21
 
 
 def _rays(level, kind: str, count: int) -> tuple[np.ndarray, np.ndarray]:
