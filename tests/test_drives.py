@@ -5,9 +5,9 @@ import itertools
 import esper
 import pytest
 
-from esper3d.components import Material, Parent, Switch, Transform
+from esper3d.components import Camera, Material, Parent, Switch, Transform
 from esper3d.engine import Cell, CellSet
-from esper3d.systems import SceneError
+from esper3d.systems import SceneError, install
 from tests.levels import CUBE, eye, transform_of
 from tests.test_attributes import Mass, total
 from tests.test_cells import Counted
@@ -145,8 +145,9 @@ def test_a_member_that_cannot_be_made_does_not_stop_the_others(scene):
     assert scene.synthesized(Mass, total)[root] == 3
 
 
-def test_children_wait_until_their_world_is_current(scene):
-    root, numbers, home = esper.create_entity(), CellSet(), esper.current_world
+def test_children_wait_until_their_world_is_current():
+    esper.switch_world(home := "home")
+    scene, root, numbers = install(), esper.create_entity(), CellSet()
     scene.drive_children(root, numbers, lambda number: (Mass(number),))
     esper.switch_world("another")
     numbers.add(1)
@@ -175,3 +176,30 @@ def test_a_drive_that_is_stopped_leaves_the_last_value(scene):
     scene.drive_children(entity, None)
     members.add("c")
     assert (transform.position[0], len(scene.node(entity).children)) == (2, 2)
+
+
+def test_a_group_may_leave_while_its_own_set_grows(scene):
+    squads, soldiers, top = CellSet("a"), CellSet([1]), esper.create_entity()
+
+    def squad(name):
+        scene.drive_children(entity := esper.create_entity(), soldiers, lambda number: (Mass(number),))
+        return entity
+
+    scene.drive_children(top, squads, squad)
+    esper.process()
+    squads.discard("a")
+    soldiers.add(2)
+    esper.process()
+    assert not any(esper.entity_exists(entity) for entity, _ in esper.get_component(Mass))
+
+
+def test_a_child_that_a_set_takes_from_a_chooser_is_shown(scene):
+    camera, bag = esper.create_entity(Transform((0, 0, 5)), Camera()), esper.create_entity()
+    item = esper.create_entity(CUBE, Parent(esper.create_entity(Mass(1))))
+    members, is_open = CellSet(), Cell(True)
+    scene.choose(Mass, lambda node, own: node.children if is_open.value else None)
+    scene.drive_children(bag, members, lambda member: member or scene.node(bag).children[0].entity)
+    esper.process()
+    members.value = [item, None]  # the second reads the scene, after the first has moved
+    is_open.value = False
+    assert scene.view(camera).visible.tolist() == [item]

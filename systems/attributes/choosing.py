@@ -34,7 +34,9 @@ class _Choice(Effect):
     def apply(self, result: Any) -> None:
         facts = self._reactor.facts
         rows = np.array([facts.row_of(child) for child, _ in result], np.int64)
-        facts.graph.veto(rows, BY_RULE, np.array([is_vetoed for _, is_vetoed in result], bool))
+        # An effect that was applied just before may have taken some away.
+        stay = facts.graph.table.columns.nodes["parent"][rows] == facts.row_of(self.node)
+        facts.graph.veto(rows[stay], BY_RULE, np.array([is_vetoed for _, is_vetoed in result], bool)[stay])
 
     def __repr__(self) -> str:
         return f"the rule that chooses the children of entity {self.node.entity}"

@@ -50,6 +50,8 @@ class ChildrenDrive(Effect):
         return self._feed.source._read()
 
     def apply(self, result: Any) -> None:
+        if not esper.entity_exists(self.node.entity):  # an outer set has just let it go
+            return
         with LOCK:
             changes = [(member, member in self._feed.source._members) for member in self._feed.touched]
             self._feed.touched.clear()
