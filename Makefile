@@ -4,7 +4,8 @@ PACKAGES := assets components demos engine systems tools
 
 # Every release that we support but the newest, which `make test` uses.
 OLDER_ESPERS := 3.2 3.3 3.4 3.6 3.7 3.8
-ESPER_TESTS := $(addprefix tests/test_,bulk.py hierarchy.py random_edits.py streaming.py worlds.py)
+ESPER_TESTS := $(addprefix tests/test_,bulk.py drives.py foreign.py hierarchy.py instances.py random_edits.py \
+	random_paths.py streaming.py subscription.py worlds.py)
 
 .PHONY: bench demo test test-espers lint
 
