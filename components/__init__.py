@@ -11,6 +11,7 @@ from esper3d.components.light import Light, LightScope
 from esper3d.components.material import Material, Queue
 from esper3d.components.mesh import Mesh
 from esper3d.components.texture import Texture
+from esper3d.components.texture_transform import TextureTransform
 from esper3d.components.transform import Transform
 from esper3d.components.visibility import Occluder, Portal, Room
 
@@ -37,5 +38,6 @@ __all__ = [
     "Streamed",
     "Switch",
     "Texture",
+    "TextureTransform",
     "Transform",
 ]

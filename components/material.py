@@ -3,12 +3,14 @@
 import copy
 import enum
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, Self
 
 from esper3d.components import driven
-from esper3d.components.checks import VectorLike, flag, fraction, non_negative, optional, refusal
+from esper3d.components.checks import VectorLike, flag, fraction, non_negative, number, optional, refusal
 from esper3d.components.color import rgb, rgba
 from esper3d.components.texture import Texture
+from esper3d.components.texture_transform import TEXTURES, TextureTransform, checked_transforms
 from esper3d.components.tracked import Setting, Tracked, VectorSetting
 from esper3d.components.uniforms import Shader, Uniforms
 
@@ -64,6 +66,7 @@ class Material(Tracked):
     With `queue=None`, an alpha below 1 makes it translucent. `alpha_cutoff` makes it a cut-out instead: opaque, with
     holes where alpha is below the cutoff. For a texture's alpha alone to blend, give `queue=Queue.TRANSLUCENT`.
     Each texture multiplies its factors; `metallic_roughness_texture` has roughness in green and metallic in blue.
+    `normal_texture` and `occlusion_texture` are glTF's. `emissive_strength` lets a glow be brighter than white.
 
     `shader` is a `ShadeTree` to draw with in place of the built-in one, and `uniforms` are values for it.
     """
@@ -82,6 +85,11 @@ class Material(Tracked):
     emissive = VectorSetting(rgb)
     emissive_texture = Setting(optional(_flat_texture))
     metallic_roughness_texture = Setting(optional(_flat_texture))
+    emissive_strength = Setting(non_negative)
+    normal_texture = Setting(optional(_flat_texture))
+    normal_scale = Setting(number)
+    occlusion_texture = Setting(optional(_flat_texture))
+    occlusion_strength = Setting(fraction)
     shader = Setting(optional(_shader))
 
     def __init__(
@@ -100,11 +108,17 @@ class Material(Tracked):
         emissive: VectorLike = (0.0, 0.0, 0.0),
         emissive_texture: Any = None,
         metallic_roughness_texture: Any = None,
+        emissive_strength: float = 1.0,
+        normal_texture: Any = None,
+        normal_scale: float = 1.0,
+        occlusion_texture: Any = None,
+        occlusion_strength: float = 1.0,
+        texture_transforms: TextureTransform | Mapping[str, TextureTransform] | None = None,
         shader: Shader | None = None,
         uniforms: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__()
-        self._values["uniforms"] = {}
+        self._values = {"uniforms": {}, "texture_transforms": {}}
         self._assign(
             color=color,
             metallic=metallic,
@@ -118,8 +132,15 @@ class Material(Tracked):
             emissive=emissive,
             emissive_texture=emissive_texture,
             metallic_roughness_texture=metallic_roughness_texture,
+            emissive_strength=emissive_strength,
+            normal_texture=normal_texture,
+            normal_scale=normal_scale,
+            occlusion_texture=occlusion_texture,
+            occlusion_strength=occlusion_strength,
             shader=shader,
         )
+        if texture_transforms is not None:
+            self.texture_transforms = texture_transforms
         if uniforms is not None:
             self.uniforms = uniforms
         if alpha is not None:
@@ -133,6 +154,16 @@ class Material(Tracked):
     @alpha.setter
     def alpha(self, value: float) -> None:
         self.color = (*self.color[:3].tolist(), fraction("alpha", value))
+
+    @property
+    def texture_transforms(self) -> Mapping[str, TextureTransform]:
+        """By the name of a texture, such as `"normal_texture"`. Assign a mapping, or one transform for all."""
+        return MappingProxyType(self._values["texture_transforms"])
+
+    @texture_transforms.setter
+    def texture_transforms(self, value: TextureTransform | Mapping[str, TextureTransform] | None) -> None:
+        self._values = self._values | {"texture_transforms": checked_transforms("texture_transforms", value)}
+        self._changed()
 
     @property
     def uniforms(self) -> Uniforms:
@@ -168,7 +199,7 @@ class Material(Tracked):
 
     def _textures(self) -> list[Texture]:
         """Each once."""
-        slots = (self.texture, self.metallic_roughness_texture, self.emissive_texture)
+        slots = [self._values[name] for name in TEXTURES]
         uniforms = () if self.shader is None else self.shader._uniforms_of(self).values()
         return list(dict.fromkeys(each for each in (*slots, *uniforms) if isinstance(each, Texture)))
 

@@ -9,7 +9,18 @@ from esper3d.components.checks import Array, choice, kept, numeric_array, read_o
 from esper3d.components.tracked import Tracked
 
 _CORNERS = {"triangles": 3, "lines": 2, "points": 1}
-_WIDTHS = {"positions": (3,), "normals": (3,), "uvs": (2,), "colors": (3, 4), "tangents": (4,), "second_uvs": (2,)}
+_WIDTHS = {
+    "positions": (3,),
+    "normals": (3,),
+    "uvs": (2,),
+    "colors": (3, 4),
+    "tangents": (4,),
+    "second_uvs": (2,),
+    "joints": (4, 8),
+    "weights": (4, 8),
+}
+_MORPHS = ("morph_positions", "morph_normals")
+MAX_JOINTS, MAX_MORPHED_VERTICES = 65536, 1 << 23  # the second counts a vertex once for each target
 _UNCHANGED: Any = object()
 
 
@@ -19,6 +30,9 @@ class Mesh(Tracked):
     `mode` is `"triangles"`, `"lines"` or `"points"`. Without `indices`, vertices are taken in order. Without `normals`,
     triangles are shaded flat. `colors` are linear RGB or RGBA, from 0 to 1, or over the full range of uint8 or uint16.
     `uvs` start at an image's top left. `tangents` are glTF's, with the handedness in w; without them, `uvs` give them.
+
+    For a `Skin`, `joints` and `weights` give each vertex 4 or 8 influences. For a `Morph`, `morph_positions` and
+    `morph_normals` hold each target's displacements: targets x vertices x 3.
 
     Writable arrays are copied. With `copy=False`, float32 vertices and uint32 indices are kept as they are, and any
     later change to them must be passed to `update`.
@@ -38,10 +52,15 @@ class Mesh(Tracked):
         copy: bool = True,
         tangents: Any = None,
         second_uvs: Any = None,
+        joints: Any = None,
+        weights: Any = None,
+        morph_positions: Any = None,
+        morph_normals: Any = None,
     ) -> None:
         super().__init__()
         self._values = {"mode": choice("mode", mode, _CORNERS)}
-        self.update(positions, indices, normals, uvs, colors, copy=copy, tangents=tangents, second_uvs=second_uvs)
+        given = (positions, normals, uvs, colors, tangents, second_uvs, joints, weights, morph_positions, morph_normals)
+        self._update(given, indices, copy)
 
     def update(
         self,
@@ -54,16 +73,23 @@ class Mesh(Tracked):
         copy: bool = True,
         tangents: Any = _UNCHANGED,
         second_uvs: Any = _UNCHANGED,
+        joints: Any = _UNCHANGED,
+        weights: Any = _UNCHANGED,
+        morph_positions: Any = _UNCHANGED,
+        morph_normals: Any = _UNCHANGED,
     ) -> None:
         """Replace the given arrays, for every entity that uses this mesh. `None` removes an optional one."""
-        values = dict(self._values)
-        for name, given in zip(_WIDTHS, (positions, normals, uvs, colors, tangents, second_uvs), strict=True):
+        given = (positions, normals, uvs, colors, tangents, second_uvs, joints, weights, morph_positions, morph_normals)
+        self._update(given, indices, copy)
+
+    def _update(self, arrays: tuple[Any, ...], indices: Any, copy: bool) -> None:
+        values, positions = dict(self._values), arrays[0]
+        for name, given in zip((*_WIDTHS, *_MORPHS), arrays, strict=True):
             if given is not _UNCHANGED:
-                values[name] = None if given is None and name != "positions" else _attribute(name, given, copy)
+                check = _morphs if name in _MORPHS else _attribute
+                values[name] = None if given is None and name != "positions" else check(name, given, copy)
         count, corners = len(values["positions"]), _CORNERS[self.mode]
-        for name in _WIDTHS:
-            if values[name] is not None and len(values[name]) != count:
-                raise ValueError(f"{name} has {len(values[name])} rows, but there are {count} positions")
+        _require_fitting(values, count)
 
         if indices is not _UNCHANGED:
             values["indexed"] = indices is not None
@@ -115,6 +141,26 @@ class Mesh(Tracked):
         return self._array("second_uvs")
 
     @property
+    def joints(self) -> Array | None:
+        return self._array("joints")
+
+    @property
+    def weights(self) -> Array | None:
+        return self._array("weights")
+
+    @property
+    def morph_positions(self) -> Array | None:
+        return self._array("morph_positions")
+
+    @property
+    def morph_normals(self) -> Array | None:
+        return self._array("morph_normals")
+
+    @property
+    def _deforms(self) -> bool:
+        return self.joints is not None or self.morph_positions is not None
+
+    @property
     def mode(self) -> str:
         return str(self._values["mode"])
 
@@ -133,7 +179,7 @@ class Mesh(Tracked):
         self._values["shape"] = shape
 
     def __setstate__(self, values: dict[str, Any]) -> None:
-        super().__setstate__(dict.fromkeys(_WIDTHS) | values)  # a pickle may be older than an attribute
+        super().__setstate__(dict.fromkeys((*_WIDTHS, *_MORPHS)) | values)  # a pickle may be older than an attribute
         for value in values.values():
             if isinstance(value, np.ndarray):
                 read_only(value)
@@ -150,8 +196,33 @@ def _attribute(name: str, value: Any, copy: bool) -> Array:
         raise ValueError(f"{name} must have shape {' or '.join(f'(n, {n})' for n in widths)}, not {array.shape}")
     if name == "colors" and array.dtype in (np.uint8, np.uint16):
         array = array / np.iinfo(array.dtype).max
+    if name == "joints":
+        if array.size and not (array.dtype.kind != "f" and array.min() >= 0 and array.max() < MAX_JOINTS):
+            raise ValueError(f"joints must be integers from 0 to {MAX_JOINTS - 1}")
+        return kept(array, np.uint16, copy)
+    require_finite(name, array)
+    if name == "weights" and array.size and array.min() < 0:
+        raise ValueError(f"weights must be 0 or more, not {array.min()}")
+    return kept(array, np.float32, copy)
+
+
+def _morphs(name: str, value: Any, copy: bool) -> Array:
+    array = numeric_array(name, value)
+    if array.ndim != 3 or array.shape[2] != 3 or not len(array):
+        raise ValueError(f"{name} must have shape (targets, vertices, 3), not {array.shape}")
+    if array.size > 3 * MAX_MORPHED_VERTICES:
+        raise ValueError(f"{name} is past the limit of {MAX_MORPHED_VERTICES:,} targets times vertices")
     require_finite(name, array)
     return kept(array, np.float32, copy)
+
+
+def _require_fitting(values: dict[str, Any], count: int) -> None:
+    for name in (*_WIDTHS, *_MORPHS):
+        if values[name] is not None and values[name].shape[-2] != count:
+            raise ValueError(f"{name} has {values[name].shape[-2]} rows, but there are {count} positions")
+    for name, other in (("joints", "weights"), ("weights", "joints"), ("morph_normals", "morph_positions")):
+        if values[name] is not None and values[name].shape != np.shape(values[other]):
+            raise ValueError(f"{name} needs {other} of the same shape, {values[name].shape}")
 
 
 def _in_order(count: int, corners: int) -> Array:

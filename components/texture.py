@@ -52,14 +52,24 @@ class Texture:
         texture._pixels = _depths(depths)
         return texture
 
+    @classmethod
+    def hdr(
+        cls, light: Any, *, filter: str = "linear", wrap: str | Sequence[str] = "repeat", mipmaps: bool = True
+    ) -> Self:
+        """Linear light that may be brighter than white: (height, width, 3) from 0. Above 65,504 counts as that."""
+        texture = cls(np.zeros((1, 1), np.uint8), filter=filter, wrap=wrap, mipmaps=mipmaps)
+        texture._pixels = _light(light)
+        return texture
+
     def update(self, pixels: Any) -> None:
-        """Replace the image, or a cube map's six images, or the depths."""
-        self._pixels = _cube(pixels) if self.is_cube else _depths(pixels) if self.is_depth else _image("pixels", pixels)
+        """Replace the image with one of the same kind: for a cube map, six."""
+        check = _cube if self.is_cube else _depths if self.is_depth else _light if self.is_hdr else None
+        self._pixels = check(pixels) if check else _image("pixels", pixels)
         Texture._updates += 1
 
     @property
     def pixels(self) -> Array:
-        """RGBA bytes of shape (height, width, 4); for a cube map (6, side, side, 4); depths as floats."""
+        """RGBA bytes of shape (height, width, 4); for a cube map (6, side, side, 4). Depths and HDR are floats."""
         return read_only(self._pixels)
 
     @property
@@ -69,6 +79,10 @@ class Texture:
     @property
     def is_depth(self) -> bool:
         return self._pixels.ndim == 2
+
+    @property
+    def is_hdr(self) -> bool:
+        return bool(self._pixels.dtype == np.float16)
 
     @property
     def filter(self) -> str:
@@ -84,7 +98,7 @@ class Texture:
 
     def __repr__(self) -> str:
         height, width = self._pixels.shape[self.is_cube :][:2]
-        return f"<{'cube ' * self.is_cube}{'depth ' * self.is_depth}Texture of {width}x{height}>"
+        return f"<{'cube ' * self.is_cube}{'depth ' * self.is_depth}{'HDR ' * self.is_hdr}Texture of {width}x{height}>"
 
 
 def _image(name: str, value: Any) -> Array:
@@ -128,6 +142,17 @@ def _depths(value: Any) -> Array:
     if not array.min() >= 0:
         raise ValueError(f"depths must be 0 or more, not {array.min()}")
     return read_only(np.minimum(array, 1).astype(np.float32, order="C"))
+
+
+def _light(value: Any) -> Array:
+    array = numeric_array("light", value)
+    if array.ndim != 3 or array.shape[2] not in (3, 4) or min(array.shape) < 1 or max(array.shape) > MAX_SIDE:
+        raise ValueError(f"light must have shape (height, width, 3), 1 to {MAX_SIDE} a side, not {array.shape}")
+    if not array.min() >= 0:
+        raise ValueError(f"light must be 0 or more, not {array.min()}")
+    pixels = np.ones((*array.shape[:2], 4), np.float16)
+    pixels[..., :3] = np.minimum(array[..., :3], np.finfo(np.float16).max)
+    return read_only(pixels)
 
 
 def _cube(faces: Any) -> Array:

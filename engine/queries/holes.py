@@ -1,4 +1,4 @@
-"""Where alpha leaves a hole in a surface, as the built-in shade trees decide it; but always from the full-size image."""
+"""Where alpha leaves a hole in a surface, as the built-in shade trees decide it; but from the full-size image."""
 
 import math
 
