@@ -202,6 +202,31 @@ def info(file: _File) -> None:
     _print_facts(facts)
 
 
+@app.command()
+def shade(
+    tree: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[TREE]", help="A shade tree's .json file, which need not exist yet.", show_default=False
+        ),
+    ] = None,
+    example: Annotated[
+        str | None, typer.Option("--example", metavar="NAME", help='Start from an example, such as "Bumpy glass".')
+    ] = None,
+    atoms: Annotated[
+        list[Path] | None, typer.Option("--atoms", metavar="FILE", help="Offer a .glsl file's atoms. May be repeated.")
+    ] = None,
+    output: Annotated[Path | None, _OUTPUT] = None,
+    size: _Size = "1440x900",
+) -> None:
+    """Edit a shade tree, with a live preview. With -o, write a picture of the editor and end."""
+    pixels = _parse_size(size)
+
+    from esper3d.tools.editor.launch import launch
+
+    launch(tree, example, atoms or [], pixels, output)
+
+
 def _print_facts(facts: dict[str, object]) -> None:
     for label, value in facts.items():
         print(f"{label:<10} {value}")

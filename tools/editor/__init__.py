@@ -1,0 +1,1 @@
+"""The shade-tree editor. Only `widgets/` needs imgui-bundle and a screen."""
