@@ -18,6 +18,9 @@ class Shader(Protocol):
 
     def _checked_uniform(self, name: Any, value: Any) -> Any: ...
 
+    def _uniform_of(self, material: Material, name: Any) -> Any:
+        """One of `_uniforms_of`. Raises `KeyError`."""
+
     def _uniforms_of(self, material: Material) -> dict[str, Any]:
         """All its uniforms, with the values that a material gives them or else their defaults."""
 
@@ -42,11 +45,9 @@ class Uniforms(MutableMapping[str, Any]):
             return []
 
     def __getitem__(self, name: str) -> Any:
-        slots = self._slots(name)
-        for listed, value in self._all().items():
-            if self._slots(listed)[0] in slots:
-                return value
-        raise KeyError(name)
+        if (shader := self._material.shader) is None:
+            raise KeyError(name)
+        return shader._uniform_of(self._material, name)
 
     def __setitem__(self, name: str, value: Any) -> None:
         given = self._material._checked_uniforms({name: value}, self._material.shader)

@@ -10,6 +10,8 @@ from esper3d.engine.shading.semantics import MATRIX, Type, parse_type
 
 TAGS = ("param", "return", "uniform", "varying")
 NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,199}")
+# The paper's appendix puts a few words after a declaration. Codes or a second declaration there are a slip.
+_DESCRIBED = re.compile(r"(\w+\s*:\s*\w+)\s+(?:-+\s+)?[A-Za-z][a-z][^:=\[]*")
 _CALL = re.compile(r"(?:[ib]?vec[234]|mat[234]|float|int|bool)?\s*\((.*)\)")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?[fF]?")
 
@@ -25,7 +27,8 @@ class Declaration(NamedTuple):
 
 def declaration(tag: str, text: str, place: Place) -> Declaration:
     """Raises `ValueError`."""
-    rest, bracket, limits = text.partition("//")[0].strip().removesuffix(";").rstrip().partition("[")
+    rest = text.partition("//")[0].strip().removesuffix(";").rstrip()
+    rest, bracket, limits = (described[1] if (described := _DESCRIBED.fullmatch(rest)) else rest).partition("[")
     rest, equals, default = (part.strip() for part in rest.partition("="))
     name, colon, spelling = (part.strip() for part in rest.partition(":"))
     if not (colon and NAME.fullmatch(name) and NAME.fullmatch(spelling)) or (bracket and not limits.endswith("]")):

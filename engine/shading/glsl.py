@@ -40,7 +40,9 @@ SET_ASIDE = _words(
     """
 )
 # The paper's atoms are older than GLSL 330.
-OLD_FUNCTIONS = {"texture2D": "texture", "textureCube": "texture", "texture2DProj": "textureProj"}
+OLD_FUNCTIONS = {
+    f"texture{kind}{way}": f"texture{way}" for kind in ("2D", "3D", "Cube") for way in ("", "Lod", "Proj", "ProjLod")
+}
 
 _COMMENT = r"//[^\n]*|/\*(?s:.*?)(?:\*/|\Z)"
 _COMMENTS = re.compile(_COMMENT)
@@ -82,6 +84,17 @@ def outer_identifiers(text: str) -> set[str]:
         if not depth:
             outside.append(part)
     return set(identifiers(" ".join(outside))) - KEYWORDS
+
+
+def end_of_last_call(code: str, start: int) -> int | None:
+    """Where the call whose arguments begin at `start` ends, if its statement ends there too."""
+    stop, depth = code.find(";", start), 1
+    statement = code[start : max(start, stop)].rstrip()
+    for index, letter in enumerate(statement, 1):
+        depth += (letter == "(") - (letter == ")")
+        if not depth:
+            return start + index if index == len(statement) else None
+    return None
 
 
 def renamed(text: str, variables: Mapping[str, str], functions: Mapping[str, str]) -> str:

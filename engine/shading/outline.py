@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -30,6 +30,18 @@ class Outline:
     uniforms: dict[str, Any]
     coercions: tuple[Atom, ...]
     places: dict[str, Floats]
+
+    def with_atoms(self, newer: Callable[[Atom], Atom]) -> Outline:
+        """Pins go with the inputs and outputs that they name, so that an atom may change under a tree."""
+        atoms = {node: newer(atom) for node, atom in self.atoms.items()}
+
+        def labels(of: Mapping[str, Atom]) -> tuple[set[str], set[str]]:
+            inputs = {f"{node}.{name}" for node, atom in of.items() for name in atom.inputs}
+            return inputs, {f"{node}.{name}" for node, atom in of.items() for name in atom.outputs}
+
+        inputs, outputs = (before - after for before, after in zip(labels(self.atoms), labels(atoms), strict=True))
+        pins = {key: source for key, source in self.pins.items() if key not in inputs and source not in outputs}
+        return replace(self, atoms=atoms, pins=pins, coercions=tuple(map(newer, self.coercions)))
 
     def with_feature(self, name: str, other: Outline, links: tuple[Link, ...]) -> Outline:
         if name in self.features:

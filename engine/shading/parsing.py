@@ -16,6 +16,8 @@ from esper3d.engine.shading.supplies import SUPPLIES, supply_for
 MAX_CHARACTERS = 1_000_000
 _MARKERS = ("START", "END", "STARTROUTINE", "ENDROUTINE")
 _FORGOTTEN_AT = re.compile(rf"({'|'.join(TAGS)})\s+\w+\s*:")
+_ATOM_NAME = re.compile(r"[^\s.<\\]{1,100}")  # the paper has atoms named + and 1-x
+_LOOKUP = re.compile(r"(vec4\s+)?(?<![\w.])(\w+)\s*[-+*]?=\s*texture(?:Lod|Proj|Grad)?\s*\(")
 _CLOSERS = {")": "(", "]": "[", "}": "{"}
 
 
@@ -118,6 +120,8 @@ class _Parser:
             self._atom.cost, *others = numbers(rest)
             if others or self._atom.cost < 0:
                 raise ValueError(f"@cost must be a number from 0, not {rest}")
+        elif word in ("@routine", "@multi-aspect"):
+            pass  # the paper's; an atom gets the routines that it calls, and any atom may be in several features
         elif word[1:] in TAGS:
             self._atom.declarations.append(declaration(word[1:], rest, place))
         else:
@@ -125,7 +129,8 @@ class _Parser:
         return False
 
     def _mark(self, marker: str, name: str, place: Place) -> None:
-        if marker.startswith("START") and not NAME.fullmatch(name):
+        pattern = _ATOM_NAME if marker == "START" else NAME
+        if marker.startswith("START") and not (pattern.fullmatch(name) and name.isprintable()):
             raise ValueError(f"//! {marker} must be followed by a name, not {name!r}")
         if self._routine:
             opened, lines, start = self._routine
@@ -184,6 +189,8 @@ def _never_closed(bracket: str, line: Line) -> ShadeError:
 def _finish(atom: Definition, shared: list[Routine], is_alone: bool) -> None:
     atom.body = list(_tidy(atom.body))
     _check_declarations(atom)
+    _default_to_namesakes(atom)
+    _narrow_lookups(atom)
     text = "\n".join(line.text for line in atom.body)
     for index, (line, code) in enumerate(zip(atom.body, glsl.blank_comments(text).split("\n"), strict=False)):
         if "return" in glsl.identifiers(code) and line.place:
@@ -204,6 +211,27 @@ def _finish(atom: Definition, shared: list[Routine], is_alone: bool) -> None:
             lines = tuple(Line(line.text, line.place and line.place._replace(atom=atom.name)) for line in routine.lines)
             atom.routines.insert(0, Routine(routine.name, lines, routine.place._replace(atom=atom.name)))
     atom.mentions = frozenset(mentions | {each.name for each in atom.declarations})
+
+
+def _default_to_namesakes(atom: Definition) -> None:
+    """An input hides the global of its name, which would otherwise be of no use to the atom."""
+    known = {each.name for each in atom.declared("uniform", "varying")}
+    for index, each in enumerate(atom.declarations):
+        if each.tag == "param" and each.default is None and each.name in known:
+            atom.declarations[index] = each._replace(default=each.name)
+
+
+def _narrow_lookups(atom: Definition) -> None:
+    """The paper's Listing 1 assigns a texel to a vec3, which its compiler allowed and GLSL 330 does not."""
+    sizes = {each.name: each.type.dimension for each in atom.declared("param", "return")}
+    text = "\n".join(line.text for line in atom.body)
+    code = glsl.blank_comments(text)
+    lookups = list(_LOOKUP.finditer(code))
+    hidden = {found[2] for found in lookups if found[1]}  # by a local variable
+    for found in reversed([found for found in lookups if found[2] not in hidden]):
+        if sizes.get(found[2]) in (2, 3) and (end := glsl.end_of_last_call(code, found.end())):
+            text = f"{text[:end]}.{'rgb'[: sizes[found[2]]]}{text[end:]}"
+    atom.body = [line._replace(text=each) for line, each in zip(atom.body, text.split("\n"), strict=False)]
 
 
 def _check_declarations(atom: Definition) -> None:

@@ -73,9 +73,12 @@ class Scope:
                 raise _clash(name, what, declared.place, f"a {known.tag} {known.type}", known.place)
             if None not in (known.default, declared.default) and known.default != declared.default:
                 raise _clash(name, f"{declared.default} by default", declared.place, f"{known.default}", known.place)
+            if known.default is None and declared.default is not None:
+                self.globals[name] = (declared, self.globals[name][1])
             for index, slot in enumerate(self.slots):
-                if slot.label == name and isinstance(declared.default, tuple):
-                    self.slots[index] = slot._replace(default=declared.default, range=slot.range or declared.range)
+                if slot.label == name:
+                    default = declared.default if isinstance(declared.default, tuple) else slot.default
+                    self.slots[index] = slot._replace(default=default, range=slot.range or declared.range)
             return False
         self.globals[name] = (declared, variable := self.names.keep(name))
         if declared.tag == "uniform":

@@ -68,6 +68,7 @@ _HEADS = {
     "TEX3D": Type("TEXCUBE"),
     "TEX4D": Type("TEXCUBE"),
 }
+_FLOAT: dict[str, tuple[str, object]] = {"F": ("precision", "F")}
 _CODES: dict[str, dict[str, tuple[str, object]]] = {
     VECTOR: {
         "U": ("unit", True),
@@ -77,17 +78,20 @@ _CODES: dict[str, dict[str, tuple[str, object]]] = {
         **{code: ("precision", code) for code in _SCALARS},
     },
     SCALAR: {code: ("precision", code) for code in _SCALARS},
-    MATRIX: {"F": ("precision", "F")},
-    **{kind: {code: ("meaning", code) for code in ("RGB", "DATA")} for kind in ("TEX2D", "TEXCUBE")},
-    "TEXSHADOW": {},
+    MATRIX: _FLOAT,
+    **{kind: {code: ("meaning", code) for code in ("RGB", "DATA")} | _FLOAT for kind in ("TEX2D", "TEXCUBE")},
+    "TEXSHADOW": _FLOAT,
 }
+# A vector's codes in the paper's order need no underscores between them.
+_RUN_TOGETHER = re.compile(rf"(VEC[234]?)(U?)([{''.join(BASES)}]?)(NOR|VEC|PNT|RGB|TEX|)([FIB]?)")
 # How a semantic type looks in an atom's body.
 SPELLING = re.compile(r"(?:VEC[234]|MAT[234]|FLOAT|INT|BOOL|TEX[234]D|TEXCUBE|TEXSHADOW)(?:_[A-Z_]*)?")
 
 
 @lru_cache(1024)
 def parse_type(spelling: str) -> Type:
-    head, *codes = spelling.upper().split("_")
+    in_order = _RUN_TOGETHER.fullmatch(spelling.upper().replace("_", ""))
+    head, *codes = in_order.groups() if in_order else spelling.upper().split("_")
     if head not in _HEADS:
         choices = "FLOAT, INT, BOOL, VEC2 to VEC4, MAT2 to MAT4, " + ", ".join(SAMPLERS)
         raise ValueError(f"unknown type {spelling}: a type starts with one of {choices}")

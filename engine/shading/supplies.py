@@ -41,12 +41,12 @@ _HINTS = {
     "fromEye": "incoming|incident|from_?(eye|cam)",
     "toLight": "light",
     "lightColor": "light",
-    "eyePosition": "^(v_?)?cam(era)?_?pos",
-    "toEye": "view|vew|eye|cam",
+    "eyePosition": "^(v_?|world_?)?(cam(era)?|viewer)_?pos",
     "secondUv": "(uv|coord|coo)_?1|second",
     "baseColor": "base|material",
-    "normal": "^(v_?)?(n|nor|norm)$|normal",
+    "normal": "^(v_?)?(n|nor|norm)$|normal(?!i)",
     "position": "pos",
+    "toEye": "view|vew|eye|cam",
     "uv": "uv|coo",
     "vertexColor": "colou?r",
 }
@@ -62,6 +62,8 @@ def supply_for(varying: Declaration) -> str:
     wanted, name = varying.type, varying.name
     if name in SUPPLIES:
         candidates = [name]
+    elif re.search("light_?pos", name.lower()):
+        candidates = []  # no supply holds it, and the surface's own position must not pass for it
     else:
         candidates = [supply for supply, hint in _HINTS.items() if re.search(hint, name.lower())]
         if wanted.meaning in _BY_MEANING:

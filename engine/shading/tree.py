@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -76,7 +77,14 @@ class ShadeTree:
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Atoms that came from files are read from those again, where they still exist."""
         with tree_files.blaming(Path(path)):
-            return cls._of(tree_files.load(Path(path)))
+            outline = tree_files.load(Path(path))
+            tree = cls._of(outline)
+        for name, value in outline.uniforms.items():
+            try:
+                tree._checked_uniform(name, value)
+            except ShadeError as error:
+                warnings.warn(f"{path}: a stored value is left out: {error}", stacklevel=2)
+        return tree
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """As JSON, with its atoms and textures in it. The file is replaced whole or not at all."""
@@ -125,16 +133,14 @@ class ShadeTree:
         """Compile it now, on a hidden context. Otherwise a fault in an atom's GLSL is raised when it is first drawn."""
 
         def try_out(ctx: moderngl.Context) -> None:
-            compiled(ctx, assemble(self._woven.code)).release()
+            compiled(ctx, assemble(self._woven.own_code)).release()
 
         with_headless_context(try_out)
 
     def reloaded(self) -> Self:
         """The tree with its atoms as their files have them now; itself if none has changed."""
-        before = self._outline
-        atoms = {node: atom.reloaded() for node, atom in before.atoms.items()}
-        after = replace(before, atoms=atoms, coercions=tuple(atom.reloaded() for atom in before.coercions))
-        return self if after == before else self._of(after)
+        after = self._outline.with_atoms(Atom.reloaded)
+        return self if after == self._outline else self._of(after)
 
     def feature(self, name: str) -> Self:
         """One feature as a tree of its own, to add to another."""
@@ -162,6 +168,7 @@ class ShadeTree:
         nodes = {node: atom._definition for node, atom in outline.atoms.items()}
         rules = [atom._definition for atom in outline.coercions]
         woven = self._woven = weave(nodes, outline.links, outline.pins, rules)
+        self._outline = outline
         if is_strict:
             for name, value in outline.uniforms.items():
                 self._checked_uniform(name, value)
@@ -184,6 +191,10 @@ class ShadeTree:
             return next(iter([checked(f"the uniform {name}", slot.type, value) for slot in slots]))
         except ValueError as error:
             raise ShadeError(str(error), slots[0].node or None) from None
+
+    def _uniform_of(self, material: Material, name: Any) -> Any:
+        slot = self._woven.slots_by_name[name][0]
+        return self._woven.value_for(material, slot, self._defaults[slot])
 
     def _uniforms_of(self, material: Material) -> dict[str, Any]:
         values = self._woven.values_for(material, self._defaults)

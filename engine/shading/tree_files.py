@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 from esper3d.components import Texture
-from esper3d.components.checks import Array
+from esper3d.components.checks import Array, choice
 from esper3d.engine.errors import ShadeError
 from esper3d.engine.files import read_text, write_atomically
 from esper3d.engine.shading.atoms import Atom, from_library
@@ -79,7 +79,7 @@ def load(path: Path) -> Outline:
         content.get("pins"),
         {name: entry["nodes"] for name, entry in features.items()},
         {
-            name: textures[value["texture"]] if isinstance(value, dict) else value
+            name: _numbered(textures, value["texture"]) if isinstance(value, dict) else value
             for name, value in checked_mapping("uniforms", content.get("uniforms")).items()
         },
         [_atom(entry, folder) for entry in content.get("coercions", [])],
@@ -92,7 +92,7 @@ def load(path: Path) -> Outline:
         )
         for name, feature in outline.features.items()
     }
-    return replace(outline, features=whole)
+    return replace(outline, features=whole).with_atoms(Atom.reloaded)
 
 
 def _atom_entry(atom: Atom, folder: Path) -> dict[str, Any]:
@@ -106,14 +106,16 @@ def _atom_entry(atom: Atom, folder: Path) -> dict[str, Any]:
 
 
 def _atom(entry: dict[str, Any], folder: Path) -> Atom:
+    """As it was stored."""
     if "library" in entry:
         return from_library(str(entry["library"]))
+    source = entry["source"] if isinstance(entry["source"], str) else "\n".join(entry["source"])
     # Even a look at a path of two leading slashes reaches for another machine on Windows.
     if "file" in entry and not entry["file"].replace("\\", "/").startswith("//"):
         file = Path(os.path.normpath(folder / entry["file"]))
         if os.path.isfile(file):
-            return Atom(file, entry["atom"])
-    return Atom("\n".join(entry["source"]), entry["atom"])
+            return Atom._parsed(source, file, entry["atom"])
+    return Atom(source, entry["atom"])
 
 
 def _texture_entry(texture: Texture) -> dict[str, Any]:
@@ -135,13 +137,19 @@ def _textures(entries: list[dict[str, Any]]) -> list[Texture]:
         for text in entry["images"]:
             images.append(_image(base64.b64decode(text, validate=True), room))
             room -= images[-1].size // 4
-        if entry["kind"] == "cube":
+        if choice("a texture's kind", entry["kind"], ("2D", "cube", "depth")) == "cube":
             textures.append(Texture.cube(images))
         elif entry["kind"] == "depth":
             textures.append(Texture.depth(images[0].view("<f4")[..., 0]))
         else:
             textures.append(Texture(images[0], filter=entry["filter"], wrap=entry["wrap"], mipmaps=entry["mipmaps"]))
     return textures
+
+
+def _numbered(textures: list[Texture], index: Any) -> Texture:
+    if index not in range(len(textures)):
+        raise ValueError(f"it has no texture {index!r}")
+    return textures[int(index)]
 
 
 def _image(png: bytes, room: int) -> Array:

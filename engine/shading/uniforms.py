@@ -92,12 +92,15 @@ def default_of(slot: Slot) -> Any:
 
 
 @lru_cache(64)
-def stand_in(kind: str, color: Floats | None) -> Texture:
+def stand_in(kind: Type, color: Floats | None) -> Texture:
     """For a texture that was not given: of one colour, and casting no shadow."""
-    if kind == "TEXSHADOW":
+    if kind.kind == "TEXSHADOW":
         return Texture.depth([[1.0]])
     texel = np.clip(np.reshape(color or (1.0,) * 4, (1, 1, 4)), 0, 1)
-    return Texture.cube([texel] * 6) if kind == "TEXCUBE" else Texture(texel, mipmaps=False)
+    if kind.meaning == "RGB":  # numbers are linear, and this texture is read as sRGB
+        linear = texel[..., :3]
+        texel[..., :3] = np.where(linear <= 0.0031308, linear * 12.92, 1.055 * linear ** (1 / 2.4) - 0.055)
+    return Texture.cube([texel] * 6) if kind.kind == "TEXCUBE" else Texture(texel, mipmaps=False)
 
 
 class Packing:

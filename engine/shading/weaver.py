@@ -95,8 +95,8 @@ class _Weaver:
             if declared.tag == "varying":
                 outside.append(_declare(variable, declared.type, "", "varying", declared.place))
         unpacking = [Line(f"{_INDENT}{slot.variable} = {packing.expression(slot)};") for slot in numbers]
-        samplers = [slot.variable for slot in textures]
-        code = Code.shared([*outside, *scope.routine_lines], [*unpacking, *self._lines], samplers, packing.texels)
+        samplers = tuple(slot.variable for slot in textures)
+        code = Code((*outside, *scope.routine_lines), (*unpacking, *self._lines), samplers, packing.texels)
         return Woven(code, scope.slots, packing, self._reasons)
 
     def _feed(

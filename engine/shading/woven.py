@@ -1,7 +1,8 @@
 """What the weaver makes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -22,7 +23,7 @@ FROM_MATERIAL = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Code:
     """A tree's part of the fragment stage. Equal code is one object, and so one program and one pipeline."""
 
@@ -31,10 +32,11 @@ class Code:
     samplers: tuple[str, ...]
     texels: int
 
-    @staticmethod
-    def shared(outside: list[Line], inside: list[Line], samplers: list[str], texels: int) -> "Code":
-        text = "\n".join(line.text for line in (*outside, *inside))
-        return _codes.setdefault(text, Code(tuple(outside), tuple(inside), tuple(samplers), texels))
+    def shared(self) -> "Code":
+        """The one object for this text. Its faults are placed in the newest source, where lines may have moved."""
+        code = _codes.setdefault("\n".join(line.text for line in (*self.outside, *self.inside)), replace(self))
+        code.outside, code.inside = self.outside, self.inside
+        return code
 
     @cached_property
     def mentions(self) -> frozenset[str]:
@@ -59,7 +61,8 @@ class Reason(NamedTuple):
 
 class Woven:
     def __init__(self, code: Code, slots: list[Slot], packing: Packing, reasons: list[Reason]) -> None:
-        self.code, self.reasons, self._packing = code, reasons, packing
+        self.code, self.reasons, self._packing = code.shared(), reasons, packing
+        self.own_code = code  # with the places of this tree's atoms
         self.defaults = {slot: default_of(slot) for slot in slots}
         self._textures = [slot for slot in slots if slot.type.is_texture]
         self._from_material = [(slot, FROM_MATERIAL[slot.name]) for slot in slots if slot.name in FROM_MATERIAL]
@@ -87,12 +90,24 @@ class Woven:
         own = {slot.label: value for slot, name in self._from_material if (value := material._values[name]) is not None}
         return {**defaults, **self.fitting(own), **self.fitting(material._values["uniforms"])}
 
+    def value_for(self, material: Material, slot: Slot, default: Any) -> Any:
+        """One of `values_for`."""
+        given = material._values["uniforms"]
+        names = {slot.label, slot.name} & given.keys()
+        own = material._values[FROM_MATERIAL[slot.name]] if slot.name in FROM_MATERIAL else None
+        offers = [] if own is None else [own]
+        for name in names if len(names) < 2 else filter(names.__contains__, given):
+            offers += [given[name]] * (slot in self.slots_by_name[name])
+        for value in reversed(offers):
+            with suppress(ValueError):
+                return checked(slot.name, slot.type, value)
+        return default
+
     def pack(self, material: Material, defaults: Mapping[Slot, Any]) -> tuple[Maps, Array | None]:
         if not defaults:
             return (), None
         values = self.values_for(material, defaults)
         maps = tuple(
-            (values[slot] or stand_in(slot.type.kind, slot.default), slot.type.meaning == "RGB")
-            for slot in self._textures
+            (values[slot] or stand_in(slot.type, slot.default), slot.type.meaning == "RGB") for slot in self._textures
         )
         return maps, self._packing.pack(values) if self._packing.texels else None
