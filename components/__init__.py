@@ -1,5 +1,6 @@
 """What users attach to entities."""
 
+from esper3d.components.animation import Animator, Channel, Clip, Morph, Skin
 from esper3d.components.billboard import Billboard
 from esper3d.components.bounds import Bounds
 from esper3d.components.camera import Camera
@@ -17,9 +18,12 @@ from esper3d.components.visibility import Occluder, Portal, Room
 
 __all__ = [
     "LOD",
+    "Animator",
     "Billboard",
     "Bounds",
     "Camera",
+    "Channel",
+    "Clip",
     "FlyControl",
     "Hidden",
     "Instance",
@@ -28,6 +32,7 @@ __all__ = [
     "LightScope",
     "Material",
     "Mesh",
+    "Morph",
     "Occluder",
     "OrbitControl",
     "Parent",
@@ -35,6 +40,7 @@ __all__ = [
     "Proxy",
     "Queue",
     "Room",
+    "Skin",
     "Streamed",
     "Switch",
     "Texture",
