@@ -43,7 +43,7 @@ class Atom:
     @classmethod
     def library(cls) -> dict[str, Atom]:
         """The atoms that come with esper3d, by name."""
-        names = [name for group in catalog.GROUPS for name in catalog.definitions(f"library/{group}")]
+        names = [name for group in catalog.GROUPS for name in catalog.names(f"library/{group}")]
         return {name: from_library(name) for name in names}
 
     @property
@@ -120,7 +120,7 @@ def from_library(name: str) -> Atom:
         close = "".join(f" (is {each} meant?)" for each in difflib.get_close_matches(name[:100], names, 1))
         raise ShadeError(f"the library has no atom {name[:40]!r}{close}: {hint}")
     file = f"library/{group}"
-    return Atom._made(catalog.definitions(file)[name], catalog.source_of(file), group)
+    return Atom._made(catalog.definition(file, name), catalog.source_of(file), group)
 
 
 def _read(path: Path) -> str:

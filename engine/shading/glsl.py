@@ -65,7 +65,7 @@ class Line(NamedTuple):
 
 def blank_comments(text: str) -> str:
     """All else keeps its line and column."""
-    return _COMMENTS.sub(lambda found: re.sub(r"[^\n]", " ", found[0]), text)
+    return _COMMENTS.sub(lambda found: "\n".join(" " * len(line) for line in found[0].split("\n")), text)
 
 
 def block_comments(text: str) -> list[re.Match[str]]:

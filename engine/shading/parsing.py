@@ -47,10 +47,11 @@ class Definition:
         return [each for each in self.declarations if each.tag in tags]
 
 
-def parse(source: str, path: Path | None) -> list[Definition]:
+def parse(source: str, path: Path | None, is_excerpt: bool = False) -> list[Definition]:
+    """An atom that has a source to itself gets all its routines, and any other those that it calls."""
     if len(source) > MAX_CHARACTERS:
         raise ShadeError(f"the source is longer than the limit of {MAX_CHARACTERS:,} characters", path=path)
-    return _Parser(path).read(re.sub("\r\n?", "\n", source.removeprefix("\ufeff")))
+    return _Parser(path).read(re.sub("\r\n?", "\n", source.removeprefix("\ufeff")), is_excerpt)
 
 
 class _Parser:
@@ -61,7 +62,7 @@ class _Parser:
         self._atom: Definition | None = None
         self._routine: tuple[str, list[Line], Place] | None = None
 
-    def read(self, source: str) -> list[Definition]:
+    def read(self, source: str, is_excerpt: bool) -> list[Definition]:
         commented: set[int] = set()
         unclosed = number = position = 0
         for found in glsl.block_comments(source):
@@ -86,7 +87,7 @@ class _Parser:
         if not self._atoms:
             raise ShadeError("there is no atom: one starts with the line //! START Name", line=1, path=self._path)
         for atom in self._atoms:
-            _finish(atom, self._shared, is_alone=len(self._atoms) == 1)
+            _finish(atom, self._shared, is_alone=len(self._atoms) == 1 and not is_excerpt)
         return self._atoms
 
     def _take(self, text: str, code: str, place: Place, is_annotation: bool) -> None:
