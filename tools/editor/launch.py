@@ -2,8 +2,10 @@
 
 import importlib.util
 import io
+import signal
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from PIL import Image
@@ -42,12 +44,28 @@ def launch(
             Image.fromarray(editor.picture()).save(encoded := io.BytesIO(), file_format, quality=90)
             write_atomically(output, encoded.getvalue())
             return
-        try:
-            editor.run()
-        except BaseException:
-            if editor.desk.document.is_modified:
-                print(f"esper3d: the unsaved tree is in {editor.desk.document.rescue()}", file=sys.stderr)
-            raise
+        with _noting_signals() as signals:
+            try:
+                editor.run(lambda: bool(signals))
+            finally:
+                if not editor.has_quit and editor.desk.document.is_modified:
+                    print(f"esper3d: the unsaved tree is in {editor.desk.document.rescue()}", file=sys.stderr)
+    if signals:
+        sys.exit(128 + signals[0])
+
+
+@contextmanager
+def _noting_signals() -> Iterator[list[int]]:
+    """Ctrl-C and its like end the editor between frames, as imgui cannot be left in the middle of one."""
+    noted: list[int] = []
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    heeded = [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]
+    before = {number: signal.signal(number, lambda number, _: noted.append(number)) for number in heeded}
+    try:
+        yield noted
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _first_tree(path: Path | None, example: str | None) -> ShadeTree | None:

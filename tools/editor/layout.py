@@ -24,14 +24,21 @@ def arranged(outline: Outline) -> Places:
         if node != PIXEL:
             heights[node] = 1 + max(heights[child] for child in children[node])
     top, xs = max(heights.values()), {PIXEL: 0.0}
+    gaps: dict[str, float] = {}  # by child: where the arrows that skip rows to reach it passed the row below
     for height in range(1, top + 1):
-        wanted = {node: fmean(xs[child] for child in children[node]) for node in children if heights[node] == height}
-        # An arrow that skips this row needs a gap in it.
-        gaps = [("", xs[child]) for parent, child in links if heights[child] < height < heights[parent]]
-        row = sorted([*wanted.items(), *dict.fromkeys(gaps)], key=lambda item: (item[1], _side(outline, item[0])))
-        spread = list(itertools.accumulate((x for _, x in row), lambda left, x: max(x, left + _ACROSS)))
-        shift = fmean(x for _, x in row) - fmean(spread)
-        xs |= {node: x + shift for (node, _), x in zip(row, spread, strict=True) if node in wanted}
+        row = []
+        for node in (node for node in nodes if heights[node] == height):
+            # An arrow is one curve, so a long one must start above its gap.
+            far = [child for child in children[node] if heights[child] < height - 1]
+            row.append((fmean([gaps[child] for child in far] or [xs[child] for child in children[node]]), node, False))
+        skipping = dict.fromkeys(child for parent, child in links if heights[child] < height < heights[parent])
+        row += [(gaps.get(child, xs[child]), child, True) for child in skipping]
+        row.sort(key=lambda item: (item[0], _side(outline, item[1])))
+        wanted = [x for x, _, _ in row]
+        spread = list(itertools.accumulate(wanted, lambda left, x: max(x, left + _ACROSS)))
+        shift = fmean(wanted) - fmean(spread)
+        for (_, node, is_gap), x in zip(row, spread, strict=True):
+            (gaps if is_gap else xs)[node] = x + shift
     return {node: (float(round(x)), float((top - heights[node]) * _DOWN)) for node, x in xs.items()}
 
 

@@ -23,6 +23,7 @@ SHAPES: dict[str, Callable[[], Mesh]] = {
     "Cone": lambda: cone(0.4, 0.8, segments=64),
     "Plane": lambda: plane(0.9),
 }
+_TILTS = {"Box": 15, "Torus": 35, "Cylinder": 15, "Plane": 55}  # degrees towards the first view
 _DEGREES_A_PIXEL, _ZOOM_A_STEP, _NEAREST, _FARTHEST = 0.4, 0.9, 0.75, 8
 # Colour, lux, and where each shines from as the camera sees it.
 _LIGHTS = (("#fff4e4", 2.4, (-0.55, 0.6, 0.6)), ("#cfe0ff", 0.7, (0.8, 0.1, -0.4)))
@@ -37,7 +38,7 @@ class Preview:
         self.shape, self.version = "Sphere", 0  # the version goes up with all that changes the picture but time
         self._yaw, self._pitch, self._distance = 25.0, 9.0, 1.4
         self._shown: tuple[ShadeTree | None, bool] = (None, True)
-        self._pose, self._backdrop = Transform(), gradient_sky("#465370", "#2c3344", "#191c24")
+        self._pose, self._backdrop = Transform(), gradient_sky("#5a6a8e", "#414b63", "#2c3242")
         self._sky_texture: Texture | None = None
         with self._entered():
             self.scene = install(ctx)
@@ -71,6 +72,8 @@ class Preview:
     def set_shape(self, name: str) -> None:
         with self._entered():
             esper.add_component(self._model, SHAPES[name]())
+            esper.add_component(self._model, pose := Transform())
+        pose.rotate((1, 0, 0), _TILTS.get(name, 0))
         self.shape, self.version = name, self.version + 1
 
     def set_material(self, **settings: object) -> None:

@@ -83,11 +83,11 @@ class Canvas:
         return point.x - NODE_WIDTH / 2, point.y - NODE_HEIGHT / 2
 
     def free_place(self) -> Floats:
-        """In view, in the highest of a few rows that has room at its left."""
+        """In view: down the middle while there is room, and then down the sides."""
         size, taken = ed.get_screen_size(), self._desk.document.places.values()
         spots = [
             self.place_at(self._corner.x + size.x * across, self._corner.y + size.y * down)
-            for across in (0.14, 0.86, 0.38, 0.62)
+            for across in (0.5, 0.18, 0.82)
             for down in (0.12, 0.3, 0.48, 0.66, 0.84)
         ]
         is_free = [not any(overlap(spot, place) for place in taken) for spot in spots]
@@ -122,6 +122,7 @@ class Canvas:
         wants_menu = self._menu_is_asked_for()
         hovered = ed.get_hovered_link()
         ed.end()
+        self._follow_drag()
         if self._fitting:
             self._fitting -= 1
             ed.navigate_to_content(0)
@@ -229,7 +230,6 @@ class Canvas:
             self._to_select = None
 
     def _drag_link(self) -> None:
-        self._dragged_from = None
         if not ed.begin_create(theme.color(theme.ACCENT), 2):
             return
         start, end = ed.PinId(), ed.PinId()
@@ -240,10 +240,14 @@ class Canvas:
             elif ed.accept_new_item(theme.color(theme.TEXT), 3):
                 with self._desk.attempt():
                     self._desk.document.link(*((first, second) if kind == ed.PinKind.output else (second, first)))
-        elif not start:
-            ed.query_new_node(start)
-        self._dragged_from = self._ids[start] if start else None
         ed.end_create()
+
+    def _follow_drag(self) -> None:
+        """Over the body of a node, the node editor does not say which pin a link is being dragged from."""
+        if imgui.is_mouse_clicked(imgui.MouseButton_.left) and (pin := ed.get_hovered_pin()):
+            self._dragged_from = self._ids[pin]
+        elif not imgui.is_mouse_down(imgui.MouseButton_.left):
+            self._dragged_from = None
 
     def _menu_is_asked_for(self) -> bool:
         node, link, pin = ed.NodeId(), ed.LinkId(), ed.PinId()

@@ -5,20 +5,20 @@ from typing import Any
 import moderngl
 from imgui_bundle import imgui
 
-from esper3d.engine.shading.tree import ShadeTree
 from esper3d.tools.editor.preview import SHAPES, Preview
 from esper3d.tools.editor.widgets import theme
+from esper3d.tools.editor.widgets.desk import Desk
 from esper3d.tools.editor.widgets.uniforms import color_picker
 
 
 class Viewport:
-    def __init__(self, ctx: moderngl.Context) -> None:
-        self.preview, self._ctx = Preview(ctx), ctx
+    def __init__(self, desk: Desk, ctx: moderngl.Context) -> None:
+        self.preview, self._desk, self._ctx = Preview(ctx), desk, ctx
         self._target: Any = None
         self._drawn: object = None
         self._with_stand_ins = True
 
-    def draw(self, tree: ShadeTree | None) -> None:
+    def draw(self) -> None:
         preview, io = self.preview, imgui.get_io()
         self._controls()
         width = max(imgui.get_content_region_avail().x, 8)
@@ -29,7 +29,7 @@ class Viewport:
         wheel = io.mouse_wheel if imgui.is_item_hovered() else 0
         if drag.x or drag.y or wheel:
             preview.orbit(drag.x, drag.y, wheel)
-        preview.show(tree, self._with_stand_ins)
+        preview.show(self._desk.document.drawable, self._with_stand_ins)
         self._render((int(size.x * io.display_framebuffer_scale.x), int(size.y * io.display_framebuffer_scale.y)))
         picture = imgui.ImTextureRef(self._target.color_attachments[0].glo)
         draw = imgui.get_window_draw_list()
@@ -78,7 +78,10 @@ class Viewport:
         self._drawn, self.preview.scene.clock.time = wanted, time
         self._target.use()
         self._target.clear()
-        self.preview.scene.draw()
+        try:
+            self.preview.scene.draw()
+        except ValueError as error:  # such as a texture that is too large for this driver
+            self._desk.refusal = error
 
     def _release(self) -> None:
         if self._target is not None:

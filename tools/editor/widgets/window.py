@@ -1,6 +1,7 @@
 """The editor's window and its loop."""
 
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -58,10 +59,10 @@ class Editor:
     def has_quit(self) -> bool:
         return self._filing.has_quit
 
-    def run(self) -> None:
+    def run(self, is_stopped: Callable[[], bool]) -> None:
         """With no input it draws only as often as it looks at the atom files."""
         awake = _FRAMES_AWAKE
-        while not self.has_quit:
+        while not (self.has_quit or is_stopped()):
             self.frame()
             patience = _FRAME_TIME if awake or self.workspace.viewport.preview.is_animated else _LOOK_EVERY
             start = time.monotonic()

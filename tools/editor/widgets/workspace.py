@@ -24,7 +24,7 @@ _HELP = "Click or drag an atom from the list on the left.\nThen drag from the do
 class Workspace:
     def __init__(self, desk: Desk, filing: Filing, ctx: moderngl.Context) -> None:
         self._desk, self._filing = desk, filing
-        self.canvas, self.viewport = Canvas(desk), Viewport(ctx)
+        self.canvas, self.viewport = Canvas(desk), Viewport(desk, ctx)
         self._palette, self._listings = Palette(desk.shelf), Listings(desk.fonts)
         self._commands = Commands(desk, filing, self.canvas, self._palette)
 
@@ -88,7 +88,7 @@ class Workspace:
     def _right(self, height: float) -> None:
         desk = self._desk
         with theme.panel("right", height):
-            self.viewport.draw(desk.document.drawable)
+            self.viewport.draw()
             imgui.begin_child("inspector")
             nodes = self.canvas.selected_nodes
             if len(nodes) == 1 and (atom := desk.document.tree.atoms.get(nodes[0])):
