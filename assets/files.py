@@ -34,18 +34,21 @@ def read_file(path: Path) -> bytes:
         raise _unreadable(error) from None
 
 
-def path_inside(folder: Path, relative: str) -> Path:
-    """Where a relative path leads from `folder`, with links followed. Either slash separates its parts."""
-    outside = UnreadableError("is outside the model's folder")
+def path_inside(folder: Path, relative: str, root: Path | None = None) -> Path:
+    """Where a relative path leads from `folder`, with links followed. Either slash separates its parts.
+
+    It must stay within `folder`, or else within `root`.
+    """
+    outside = UnreadableError("is outside the model's folder" + (" and the given root" if root else ""))
     # Judged as text first: on Windows, merely looking at //host/share contacts the host.
     if PureWindowsPath(relative).anchor:
         raise outside
     try:
-        root = folder.resolve()
-        path = (root / relative.replace("\\", "/")).resolve()
+        allowed = [place.resolve() for place in (folder, root) if place is not None]
+        path = (allowed[0] / relative.replace("\\", "/")).resolve()
     except (OSError, ValueError, RuntimeError) as error:
         raise _unreadable(error) from None
-    if not path.is_relative_to(root):
+    if not any(map(path.is_relative_to, allowed)):
         raise outside
     return path
 

@@ -7,6 +7,7 @@ MAX_DECODED_BYTES = 2**32
 MAX_ELEMENTS = 2**26
 MAX_PIXELS = 8192 * 8192
 MAX_ENTITIES = 1_000_000
+MAX_EXTRAS_DEPTH = 64
 MAX_LINE_BYTES = 2**24
 # These two bound time: ear clipping is quadratic, and each chunk is a mesh to build.
 MAX_CONCAVE_CORNERS = 4096

@@ -2,6 +2,8 @@
 
 import warnings
 from functools import partial
+from pathlib import Path
+from typing import SupportsIndex
 
 from esper3d.assets.detail.chain import make_lod
 from esper3d.assets.errors import AssetError, blaming
@@ -9,28 +11,50 @@ from esper3d.assets.files import PathLike, as_path, read_file
 from esper3d.assets.gltf.container import looks_like_gltf
 from esper3d.assets.gltf.reader import read_gltf
 from esper3d.assets.model import Model
+from esper3d.assets.model_data import ModelData
 from esper3d.assets.obj.reader import read_obj
-from esper3d.components.checks import flag
+from esper3d.components.checks import flag, refusal
+
+_FORMATS = "glTF 2.0 (.gltf or .glb) and OBJ (.obj)"
 
 
-def load(path: PathLike, *, lod: bool = False, lod_cache: PathLike | None = None) -> Model:
-    """Read glTF 2.0 (`.gltf`, `.glb`) or OBJ (`.obj`). Each call reads anew, so load once and spawn many times.
+def load(
+    path: PathLike,
+    *,
+    lod: bool = False,
+    lod_cache: PathLike | None = None,
+    scene: int | str | None = None,
+    root: PathLike | None = None,
+    lights: bool = True,
+) -> Model:
+    """Read glTF 2.0 (`.gltf`, `.glb`), OBJ, STL or PLY. Each call reads anew, so load once and spawn many times.
 
     A bad file raises `AssetError`. A texture or `.mtl` that cannot be read gives a warning and a plain surface.
+    `scene` is the index or name of a glTF scene. The files that a model names must be within its folder, or within
+    `root`. With `lights=False` the file's lights are left out.
     With `lod`, each triangle mesh is spawned as the `LOD` that `make_lod(mesh, cache=lod_cache)` gives.
     """
-    lod, cache = flag("lod", lod), None if lod_cache is None else as_path(lod_cache)
-    file = as_path(path)
+    lod, lights, cache = flag("lod", lod), flag("lights", lights), None if lod_cache is None else as_path(lod_cache)
+    if isinstance(scene, bool) or not isinstance(scene, str | SupportsIndex | None):
+        raise refusal("scene", "None, an index or a name", scene)
+    file, wider = as_path(path), None if root is None else as_path(root)
     with blaming(file):
-        content = read_file(file)
-        if not content:
-            raise AssetError("is empty")
-        if looks_like_gltf(content):
-            data = read_gltf(content, file.parent)
-        elif file.suffix.lower() == ".obj":  # the format has no signature
-            data = read_obj(content, file.parent)
-        else:
-            raise AssetError("is not in a supported format, which are: glTF 2.0 (.gltf or .glb) and OBJ (.obj)")
+        data = _read(file, wider, scene if isinstance(scene, str | None) else int(scene))
     for message in data.warnings:
         warnings.warn(f"{file}: {message}", stacklevel=2)
+    if not lights:
+        data = data._replace(nodes=[node._replace(light=None) for node in data.nodes])
     return Model(file.name, data, partial(make_lod, cache=cache) if lod else None)
+
+
+def _read(file: Path, root: Path | None, scene: int | str | None) -> ModelData:
+    content = read_file(file)
+    if not content:
+        raise AssetError("is empty")
+    if looks_like_gltf(content):
+        return read_gltf(content, file.parent, root, scene)
+    if scene is not None:
+        raise AssetError(f"has no scene {scene!r}: only glTF has scenes")
+    if file.suffix.lower() == ".obj":  # the format has no signature
+        return read_obj(content, file.parent, root)
+    raise AssetError(f"is not in a supported format, which are: {_FORMATS}")

@@ -1,17 +1,17 @@
 """A loaded file, and its entities."""
 
-import copy
+import difflib
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import esper
-import numpy as np
 
-from esper3d.assets.model_data import ROOT, ModelData, root_from_nodes
+from esper3d.assets.model_data import ModelData
+from esper3d.assets.posing import rest_box
+from esper3d.assets.spawning import Spawned, Spawner
 from esper3d.assets.splitting import split_parts
-from esper3d.components import LOD, Material, Mesh, Parent, Texture, Transform
+from esper3d.components import LOD, Material, Mesh, Texture
 from esper3d.components.checks import Array, read_only
-from esper3d.components.transform import ROTATION, SCALE
 
 
 class Counts(NamedTuple):
@@ -23,7 +23,7 @@ class Counts(NamedTuple):
 class Model:
     """What `load` returns. It belongs to no esper world, and may be spawned any number of times."""
 
-    __slots__ = ("_data", "_lods", "_make_lod", "_name", "_parts")
+    __slots__ = ("_data", "_lods", "_make_lod", "_name", "_parts", "_spawner")
 
     def __init__(
         self,
@@ -39,24 +39,31 @@ class Model:
         self._lods: dict[Mesh, LOD] = {}
         if make_lod is not None:
             made = made or {}
-            self._lods = {mesh: made.get(mesh) or make_lod(mesh) for mesh in self.meshes if mesh.mode == "triangles"}
+            rigid = [mesh for mesh in self.meshes if mesh.mode == "triangles" and not mesh._deforms]
+            self._lods = {mesh: made.get(mesh) or make_lod(mesh) for mesh in rigid}
+        self._spawner = Spawner(data, self._lods)
 
     def spawn(self, *components: object) -> int:
         """Create the model's entities under a fresh root that has `components`, and return the root.
 
-        The root gets a `Transform` if none is given. All spawns share the model's meshes and materials.
+        The root gets a `Transform` if none is given, and an `Animator` if the model has animations.
+        All spawns share the model's meshes, materials and clips.
         """
-        entities = {ROOT: esper.create_entity(*components)}
-        placements = [component for component in components if isinstance(component, Transform)]
-        esper.add_component(entities[ROOT], placements[-1] if placements else Transform(), Transform)
-        for index, (parent, placement, part, camera) in enumerate(self._data.nodes):
-            entities[index] = esper.create_entity(
-                Transform(placement[:ROTATION], placement[ROTATION:SCALE], placement[SCALE:]),
-                Parent(entities[parent]),
-                *(() if part is None else (self._lods.get(part.mesh, part.mesh), part.material)),
-                *(() if camera is None else (copy.copy(camera),)),
-            )
-        return entities[ROOT]
+        return self._spawner.spawn(components)
+
+    def find(self, root: int, name: str) -> int:
+        """The entity that a node of this name has in the spawn at `root`. Of nodes with one name, the first."""
+        if name not in self._spawner.named:
+            near = difflib.get_close_matches(str(name), self.names, 5, 0.3)
+            hint = f"; the nearest are {', '.join(map(repr, near))}" if near else ""
+            raise ValueError(f"{self._name} has no node named {name!r}{hint}")
+        spawned = esper.try_component(root, Spawned) if esper.entity_exists(root) else None
+        if spawned is None or name not in spawned.nodes:
+            raise ValueError(f"entity {root} is not the root of a spawn of {self._name}")
+        entity = spawned.entities[spawned.nodes[name]]
+        if not esper.entity_exists(entity):
+            raise ValueError(f"the entity named {name!r} under entity {root} has been deleted")
+        return entity
 
     def split(self, size: float) -> "Model":
         """A model that looks the same, with each big mesh cut by `split_mesh` so that its chunks are culled apart.
@@ -82,17 +89,25 @@ class Model:
         return tuple(dict.fromkeys(texture for material in self.materials for texture in material._textures()))
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """Of the nodes, each once: what `find` takes."""
+        return tuple(self._spawner.named)
+
+    @property
+    def animations(self) -> tuple[str, ...]:
+        """The names of the clips: what a spawn's `Animator` plays."""
+        return tuple(clip.name for clip in self._data.clips)
+
+    @property
+    def scenes(self) -> tuple[str, ...]:
+        """The names of all scenes in the file: what `load` takes as `scene`."""
+        return self._data.scenes
+
+    @property
     def bounds(self) -> tuple[Array, Array]:
-        """`(lo, hi)`: the tightest box around all vertices in the root's space, or zeros if there are none."""
-        corners: list[Array] = []
-        # Scales that are each allowed can multiply past any float; the box then says so itself.
-        with np.errstate(over="ignore", invalid="ignore"):
-            for node, matrix in zip(self._data.nodes, root_from_nodes(self._data.nodes), strict=True):
-                if node.part is not None and len(node.part.mesh.positions):
-                    columns = matrix[:3, :3] @ node.part.mesh.positions.T + matrix[:3, 3:]
-                    corners += columns.min(axis=1), columns.max(axis=1)
-        points = np.array(corners) if corners else np.zeros((1, 3))
-        return read_only(points.min(axis=0)), read_only(points.max(axis=0))
+        """`(lo, hi)`: the tightest box around all vertices at rest in the root's space, or zeros if there are none."""
+        lo, hi = rest_box(self._data)
+        return read_only(lo), read_only(hi)
 
     def _resources(self) -> tuple[Mesh | Texture, ...]:
         """Each mesh, of every level, and each texture, once."""
@@ -103,7 +118,11 @@ class Model:
         return Counts(
             nodes=self._data.nodes_in_file,
             cameras=sum(node.camera is not None for node in self._data.nodes),
-            triangles=sum(len(mesh.indices) for mesh, _ in self._parts if mesh.mode == "triangles"),
+            triangles=sum(
+                node.copies * len(node.part.mesh.indices)
+                for node in self._data.nodes
+                if node.part is not None and node.part.mesh.mode == "triangles"
+            ),
         )
 
     def __repr__(self) -> str:

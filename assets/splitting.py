@@ -15,11 +15,13 @@ def split_mesh(mesh: Mesh, size: float) -> list[Mesh]:
     """A new mesh for each cube of side `size` that holds the centroid of a primitive, ordered by x, y, then z.
 
     The grid has a corner at the mesh's origin. No primitive is cut, so a chunk may reach out of its cube.
-    More than 100,000 chunks is a `ValueError`.
+    More than 100,000 chunks is a `ValueError`. A skinned or morphed mesh has no fixed place, and is returned whole.
     """
     if not isinstance(mesh, Mesh):
         raise refusal("mesh", "a Mesh", mesh)
     size = positive("size", size)
+    if mesh._deforms:
+        return [mesh]
     order, starts = _by_cube(mesh, (1.0, 1.0, 1.0), size)
     _require_few(len(starts), MAX_CHUNKS, "chunks", size)
     return _chunks(mesh, order, starts)
@@ -33,7 +35,7 @@ def split_parts(data: ModelData, size: float) -> ModelData:
     cut: list[tuple[int, Part, Floats]] = []
     count = 0
     for index, (node, matrix) in enumerate(zip(data.nodes, root_from_nodes(data.nodes), strict=True)):
-        if node.part is None:
+        if node.part is None or node.part.mesh._deforms or node.instances is not None:
             continue
         mesh, scale = node.part.mesh, _scale(matrix)
         if _fits(mesh, scale, size):
@@ -44,7 +46,7 @@ def split_parts(data: ModelData, size: float) -> ModelData:
             count += cubes
             _require_few(count, MAX_CHUNKS, "chunks", size)
             cut.append((index, node.part, scale))
-    _require_few(len(data.nodes) + count, MAX_ENTITIES, "entities", size)
+    _require_few(sum(node.copies for node in data.nodes) + count, MAX_ENTITIES, "entities", size)
 
     chunks = {key: _chunks(key[0], order, starts) for key, (order, starts) in plans.items() if len(starts) > 1}
     nodes = list(data.nodes)
@@ -86,7 +88,9 @@ def _require_few(count: int, limit: int, what: str, size: float) -> None:
 
 
 def _chunks(mesh: Mesh, order: Array, starts: Array) -> list[Mesh]:
-    attributes = {"positions": mesh.positions, "normals": mesh.normals, "uvs": mesh.uvs, "colors": mesh.colors}
+    attributes = {
+        name: getattr(mesh, name) for name in ("positions", "normals", "uvs", "colors", "tangents", "second_uvs")
+    }
     chunks = []
     for primitives in np.split(mesh.indices[order], starts)[1:]:
         used, indices = np.unique(primitives.ravel(), return_inverse=True)

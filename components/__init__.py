@@ -7,6 +7,7 @@ from esper3d.components.camera import Camera
 from esper3d.components.controls import FlyControl, OrbitControl
 from esper3d.components.detail import LOD, Proxy, Streamed
 from esper3d.components.hierarchy import Hidden, Instance, Parent, Switch
+from esper3d.components.labels import Extras, Name
 from esper3d.components.layers import Layers
 from esper3d.components.light import Light, LightScope
 from esper3d.components.material import Material, Queue
@@ -24,6 +25,7 @@ __all__ = [
     "Camera",
     "Channel",
     "Clip",
+    "Extras",
     "FlyControl",
     "Hidden",
     "Instance",
@@ -33,6 +35,7 @@ __all__ = [
     "Material",
     "Mesh",
     "Morph",
+    "Name",
     "Occluder",
     "OrbitControl",
     "Parent",

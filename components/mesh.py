@@ -161,6 +161,10 @@ class Mesh(Tracked):
         return self.joints is not None or self.morph_positions is not None
 
     @property
+    def _nbytes(self) -> int:
+        return sum(value.nbytes for value in self._values.values() if isinstance(value, np.ndarray))
+
+    @property
     def mode(self) -> str:
         return str(self._values["mode"])
 

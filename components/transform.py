@@ -89,6 +89,13 @@ class Transform:
             + (_PACKED_UNIT_SCALE if scale is _UNIT_SCALE else _packed_scale(scale))
         )
 
+    @classmethod
+    def _from_packed(cls, packed: bytes) -> Transform:
+        """Of ten doubles that have been checked."""
+        transform = cls.__new__(cls)
+        transform._store, transform._row, transform._listed_in, transform._packed = None, -1, None, packed
+        return transform
+
     @property
     def position(self) -> Snapshot:
         return snapshot(self._read()[POSITION:ROTATION], self, "position")

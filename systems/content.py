@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import esper
 
 from esper3d.assets import Model, load
-from esper3d.assets.detail.cache import arrays_of
 from esper3d.components import LOD, Material, Mesh, Parent, Texture
 
 
@@ -34,7 +33,7 @@ def fetch(source: Any) -> Content:
     parts: list[Any] = [*components, *(part for model in models for part in (*model._resources(), *model.materials))]
     for lod in [part for part in parts if isinstance(part, LOD)]:
         parts += [*(level.mesh for level in lod.levels), *lod.materials]
-    meshes = {part: sum(array.nbytes for array in arrays_of(part).values()) for part in parts if isinstance(part, Mesh)}
+    meshes = {part: part._nbytes for part in parts if isinstance(part, Mesh)}
     materials = {part: part._textures() for part in parts if isinstance(part, Material)}
     size = sum(meshes.values()) + sum(texture.pixels.nbytes for texture in set[Texture]().union(*materials.values()))
     textured = [

@@ -2,6 +2,7 @@
 
 Each coarse triangle starts on the original at the spot under its middle, and walks from there to each of its corners.
 A walk cannot cross a jump in the attribute, so all three values come from one side of any seam or hard edge.
+Tangents are not carried: those that the shader derives from the UVs fit the coarse triangles better.
 """
 
 from typing import Any
@@ -15,7 +16,7 @@ from esper3d.components.checks import Array
 from esper3d.engine.kernels.nearest import STACK, Fans, Tree, find_facing, walk_towards
 
 # Values closer than this are one: exporters leave such noise between the copies of a vertex.
-_GRAIN = {"normals": 2.0**-8, "uvs": 2.0**-16, "colors": 2.0**-10}
+_GRAIN = {"normals": 2.0**-8, "uvs": 2.0**-16, "colors": 2.0**-10, "second_uvs": 2.0**-16}
 
 
 def attributes_of(mesh: Mesh) -> dict[str, Array]:

@@ -22,14 +22,15 @@ _EXACT = 2e-5  # of half the longest side: a difference that no screen shows
 def make_lod(mesh: Mesh, *, fade: bool = False, impostor: bool = False, cache: PathLike | None = None) -> LOD:
     """The mesh itself, then levels that about halve down to 1% of its triangles, each with its measured error.
 
-    Lines, points and tiny meshes get the one level. `cache` is a folder that keeps results between runs.
+    Lines, points, and tiny, skinned or morphed meshes get the one level.
+    `cache` is a folder that keeps results between runs.
     """
     if not isinstance(mesh, Mesh):
         raise refusal("mesh", "a Mesh", mesh)
     fade, impostor = flag("fade", fade), flag("impostor", impostor)
     folder = None if cache is None else as_path(cache)
     levels: list[Level] | None
-    if mesh.mode != "triangles" or len(mesh.indices) <= _FEWEST_TRIANGLES:
+    if mesh.mode != "triangles" or mesh._deforms or len(mesh.indices) <= _FEWEST_TRIANGLES:
         levels = []
     elif folder is None:
         levels = _coarser(mesh)

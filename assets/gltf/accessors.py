@@ -24,20 +24,21 @@ class Accessors:
         self._budget = budget
         self._floats: dict[tuple[str, bool], Array] = {}
 
-    def floats(self, accessor: Fields, *types: str, fractions: bool = False) -> Array:
-        """Finite float32 rows of one of `types`. With `fractions`, integers are normalised even if not marked so."""
+    def floats(self, accessor: Fields, *types: str, fractions: bool = False, decoded: Array | None = None) -> Array:
+        """Finite float32 rows of one of `types`. With `fractions`, integers are normalised even if not marked so.
+
+        `decoded` holds the elements where an extension supplies them.
+        """
         width = accessor.choice("type", {name: _WIDTHS[name] for name in types})
         normalized = accessor.flag("normalized") or fractions
+        if decoded is not None:
+            if decoded.shape[1:] != (width,):
+                raise AssetError(f"{accessor.path} has {width} components, but its compressed data does not")
+            return _as_floats(accessor, decoded, normalized)
         key = accessor.path, normalized
         if key not in self._floats:
             stored = self._elements(accessor, accessor.choice("componentType", _COMPONENTS), width)
-            if normalized and stored.dtype.kind != "f":
-                stored = np.maximum(stored / np.float32(np.iinfo(stored.dtype).max), -1)
-            values = np.require(stored, np.float32, ["C", "ALIGNED"])
-            # A signalling NaN would make numpy warn before it is refused.
-            with np.errstate(invalid="ignore"):
-                require_finite(accessor.path, values)
-            self._floats[key] = read_only(values)
+            self._floats[key] = _as_floats(accessor, stored, normalized)
         return self._floats[key]
 
     def indices(self, accessor: Fields) -> Array:
@@ -80,3 +81,13 @@ class Accessors:
         if end > len(content):
             raise AssetError(f"{source.path} ends at byte {end:,}, past the {len(content):,} bytes of {view.path}")
         return np.ndarray((count, width), dtype, content, start, (stride, dtype.itemsize))
+
+
+def _as_floats(accessor: Fields, stored: Array, normalized: bool) -> Array:
+    if normalized and stored.dtype.kind in "iu":
+        stored = np.maximum(stored / np.float32(np.iinfo(stored.dtype).max), -1)
+    values = np.require(stored, np.float32, ["C", "ALIGNED"])
+    # A signalling NaN would make numpy warn before it is refused.
+    with np.errstate(invalid="ignore"):
+        require_finite(accessor.path, values)
+    return read_only(values)

@@ -32,6 +32,22 @@ class Fields:
             return AssetError(f"{self._path_of(key)} is missing")
         return AssetError(f"{self._path_of(key)} must be {expected}, not {reprlib.repr(self._values[key])}")
 
+    def present(self) -> list[str]:
+        return [key for key, value in self._values.items() if value is not None]
+
+    def raw(self, key: str) -> Any:
+        """Unchecked; `None` if absent."""
+        return self._values.get(key)
+
+    def replaced(self, values: dict[str, Any]) -> Fields:
+        """Other values at this place in the document."""
+        return Fields(values, self.path, self._root)
+
+    def extension(self, name: str) -> Fields | None:
+        if "extensions" not in self or name not in (extensions := self.child("extensions")):
+            return None
+        return extensions.child(name)
+
     def integer(self, key: str, default: int | None = None, *, low: int = 0) -> int:
         value = self._get(key, default)
         if not _is_whole(value) or value < low:
@@ -92,7 +108,10 @@ class Fields:
 
     def follow(self, key: str, table: str) -> Fields:
         """The item of a top-level array whose index is under `key`. Its `path` identifies it."""
-        return self._document.item(table, self._in_range(key, self.integer(key), table))
+        return self._document.item(table, self.index(key, table))
+
+    def index(self, key: str, table: str) -> int:
+        return self._in_range(key, self.integer(key), table)
 
     def indices(self, key: str, table: str) -> list[int]:
         values = self._array(key)

@@ -1,24 +1,44 @@
 """Which nodes a file shows, and under which parents."""
 
+from typing import NamedTuple
+
 from esper3d.assets.errors import AssetError
 from esper3d.assets.gltf.fields import Fields
 from esper3d.assets.limits import MAX_ENTITIES, require_within
 
 
-def shown_nodes(document: Fields) -> dict[int, int | None]:
-    """The parent of each node of the default scene: depth first, parents before their children."""
+class Hierarchy(NamedTuple):
+    parents: dict[int, int | None]  # of the nodes to spawn, each after its own parent
+    shown: set[int]  # those in the scene; the others are there only to place a joint
+    joints: set[int]
+
+
+def read_hierarchy(document: Fields, scene: Fields | None) -> Hierarchy:
+    """The nodes of `scene`, depth first. With no scene, all nodes."""
     require_within(MAX_ENTITIES, document.count("nodes"), "nodes")
-    children = [node.indices("children", "nodes") for node in document.items("nodes")]
+    nodes = document.items("nodes")
+    children = [node.indices("children", "nodes") for node in nodes]
     parents = _parents(children)
     roots = [node for node in range(len(children)) if node not in parents]
-    _refuse_cycles(parents, set(_descend(roots, children)))
-    if "scene" in document or document.count("scenes"):
-        scene = document.follow("scene", "scenes") if "scene" in document else document.item("scenes", 0)
+    everything = _descend(roots, children)
+    _refuse_cycles(parents, set(everything))
+    if scene is not None:
         roots = list(dict.fromkeys(scene.indices("nodes", "nodes")))
         for root in roots:
             if root in parents:
                 raise AssetError(f"nodes[{root}] has two parents: {scene.path} and nodes[{parents[root]}]")
-    return {node: parents.get(node) for node in _descend(roots, children)}
+    order = _descend(roots, children)
+
+    # A skeleton should be in its mesh's scene, but an export of the selection alone can leave it out.
+    skins = {(skin := nodes[node].follow("skin", "skins")).path: skin for node in order if "skin" in nodes[node]}
+    joints = {joint for skin in skins.values() for joint in skin.indices("joints", "nodes")}
+    shown = set(order)
+    needed = joints - shown
+    for node in reversed(everything if needed else []):
+        if node in needed and node in parents:
+            needed.add(parents[node])
+    order += [node for node in everything if node in needed]
+    return Hierarchy({node: parents.get(node) for node in order}, shown, joints)
 
 
 def _parents(children: list[list[int]]) -> dict[int, int]:

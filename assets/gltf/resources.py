@@ -1,6 +1,7 @@
 """The bytes that a document refers to: URIs, buffers and buffer views."""
 
 import base64
+import os
 import re
 from pathlib import Path
 from urllib.parse import unquote, unquote_to_bytes
@@ -17,8 +18,8 @@ _SCHEME = re.compile(r"[a-z][a-z0-9+.-]+:", re.IGNORECASE)
 class Resources:
     """Reads each buffer once, when it is first needed."""
 
-    def __init__(self, folder: Path, binary_chunk: memoryview | None, budget: Budget) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, root: Path | None, binary_chunk: memoryview | None, budget: Budget) -> None:
+        self._folder, self._root = folder, root
         self._binary_chunk = binary_chunk
         self._budget = budget
         self._buffers: dict[str, memoryview] = {}
@@ -39,7 +40,11 @@ class Resources:
             return _decode_data(uri)
         if _SCHEME.match(uri):
             raise UnreadableError("is not a relative path, and nothing is fetched from outside the model's folder")
-        content = read_file(path_inside(self._folder, unquote(uri)))
+        path = path_inside(self._folder, unquote(uri), self._root)
+        # Some exporters write a file's name as it stands, per cent signs and all.
+        if "%" in uri and not os.path.exists(path):
+            path = path_inside(self._folder, uri, self._root)
+        content = read_file(path)
         self._budget.spend(len(content))
         return content
 

@@ -8,6 +8,7 @@ from esper3d.assets.limits import Budget
 from esper3d.components import Texture
 from esper3d.components.checks import Array
 
+WEBP = "EXT_texture_webp"
 _REPEAT, _LINEAR, _LINEAR_MIPMAP_LINEAR = 10497, 9729, 9987
 _WRAPS = {_REPEAT: "repeat", 33071: "clamp", 33648: "mirror"}
 _MAGNIFY = {9728: "nearest", _LINEAR: "linear"}
@@ -25,15 +26,12 @@ class Textures:
         self.warnings: list[str] = []
 
     def get(self, texture: Fields) -> Texture | None:
-        if "source" not in texture:
-            self._warn(f"{texture.path} has no image in a supported format")
-            return None
-        image = texture.follow("source", "images")
-        # Exporters list one file as several images.
-        source = image.text("uri") if "uri" in image else image.follow("bufferView", "bufferViews").path
-        if source not in self._pixels:
-            self._pixels[source] = self._decode(image)
-        if self._pixels[source] is None:
+        # `source` is the fallback of a texture that has a WebP image.
+        owners = [owner for owner in (texture.extension(WEBP), texture) if owner is not None and "source" in owner]
+        if not owners:
+            self.warn(f"{texture.path} has no image in a supported format")
+        sources = (self._source(owner.follow("source", "images")) for owner in owners)
+        if (source := next((each for each in sources if self._pixels[each] is not None), None)) is None:
             return None
 
         sampler = texture.follow("sampler", "samplers") if "sampler" in texture else Fields({})
@@ -45,6 +43,13 @@ class Textures:
             self._textures[key] = Texture(self._pixels[source], filter=filter, wrap=wrap, mipmaps=mipmaps)
         return self._textures[key]
 
+    def _source(self, image: Fields) -> str:
+        """The image's key in `_pixels`. Exporters list one file as several images."""
+        source = image.text("uri") if "uri" in image else image.follow("bufferView", "bufferViews").path
+        if source not in self._pixels:
+            self._pixels[source] = self._decode(image)
+        return source
+
     def _decode(self, image: Fields) -> Array | None:
         embedded = None if "uri" in image else self._resources.view(image.follow("bufferView", "bufferViews"))
         try:
@@ -52,10 +57,10 @@ class Textures:
                 self._resources.fetch(image.text("uri")) if embedded is None else embedded, self._budget
             )
         except UnreadableError as error:
-            self._warn(f"{describe(image)} {error}")
+            self.warn(f"{describe(image)} {error}")
             return None
         except AssetError as error:
             raise AssetError(f"{describe(image)}: {error}") from None
 
-    def _warn(self, cause: str) -> None:
+    def warn(self, cause: str) -> None:
         self.warnings.append(f"{cause}, so the model goes without it")

@@ -41,9 +41,9 @@ def _triangle_fan(order: Array, _: int) -> Array:
     return np.stack([order[1:-1], order[2:], np.repeat(order[:1], len(order[2:]))], axis=1)
 
 
-TRIANGLES = 4
+POINTS, TRIANGLES = 0, 4
 TOPOLOGIES = {
-    0: Topology("points", 1, _separate),
+    POINTS: Topology("points", 1, _separate),
     1: Topology("lines", 2, _separate),
     2: Topology("lines", 2, _line_loop),
     3: Topology("lines", 2, _line_strip),

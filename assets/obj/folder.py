@@ -13,10 +13,10 @@ _LONGEST_TAIL = 4
 
 
 class Folder:
-    """The model's folder. Nothing outside it is listed or returned."""
+    """The model's folder, and a wider root if one is allowed. Nothing outside them is listed or returned."""
 
-    def __init__(self, root: Path) -> None:
-        self._root = root.resolve()
+    def __init__(self, folder: Path, root: Path | None) -> None:
+        self._folder, self._root = folder.resolve(), root
         self._listings: dict[Path, dict[str, list[str]]] = {}
 
     def find(self, name: bytes, named_in: Path | None = None) -> Path:
@@ -25,7 +25,7 @@ class Folder:
         A name may be in any letter case and in a legacy code page: what is on disk decides. If the whole path leads
         nowhere, as when it is the artist's own, its last parts are tried.
         """
-        bases = dict.fromkeys([named_in.parent if named_in else self._root, self._root])
+        bases = dict.fromkeys([named_in.parent if named_in else self._folder, self._folder])
         paths = [PureWindowsPath(reading) for reading in readings(name.strip(b'"'))]
         routes = [path.parts for path in paths if not path.anchor]
         for length in range(_LONGEST_TAIL, 0, -1):
@@ -44,7 +44,8 @@ class Folder:
             names = [step] if step == ".." else self._listing(place).get(folded(step))
             if not names:
                 raise UnreadableError("is missing")
-            place = path_inside(self._root, str(place.relative_to(self._root) / (step if step in names else names[0])))
+            onward = os.path.join(os.path.relpath(place, self._folder), step if step in names else names[0])
+            place = path_inside(self._folder, onward, self._root)
         return place
 
     def _listing(self, folder: Path) -> dict[str, list[str]]:

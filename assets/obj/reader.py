@@ -12,11 +12,12 @@ from esper3d.assets.obj.materials import Materials
 from esper3d.assets.obj.meshes import make_mesh, read_pieces
 from esper3d.assets.obj.outline import Outline
 from esper3d.assets.obj.statements import Statements
-from esper3d.assets.obj.text import plain_text
+from esper3d.assets.obj.text import plain_text, readings
+from esper3d.components import Name
 
 
-def read_obj(content: bytes, folder: Path) -> ModelData:
-    """A node for each group of each object. The files that it names are looked for within `folder`."""
+def read_obj(content: bytes, folder: Path, root: Path | None) -> ModelData:
+    """A node for each group of each object. The files that it names are looked for within `folder` and `root`."""
     budget, losses = Budget(), Losses()
     statements = Statements(plain_text(content), budget)
     outline = Outline(statements, losses)
@@ -28,8 +29,8 @@ def read_obj(content: bytes, folder: Path) -> ModelData:
     sizes = Counter((section.object, section.group) for section in sections)
     require_within(MAX_ENTITIES, len(sizes) + sum(size for size in sizes.values() if size > 1), "entities")
     places = {group: place for place, group in enumerate(sizes)}
-    materials = Materials(outline.libraries, Folder(folder), budget, losses)
-    nodes = [Node(ROOT)] * len(sizes)
+    materials = Materials(outline.libraries, Folder(folder, root), budget, losses)
+    nodes = [Node(ROOT, name=_name(*group)) for group in sizes]
     for piece, section in zip(pieces, sections, strict=True):
         material, placed_by = materials.of(section.material)
         try:
@@ -38,7 +39,12 @@ def read_obj(content: bytes, folder: Path) -> ModelData:
             raise statements.error(piece.row, str(error)) from None
         group = section.object, section.group
         if sizes[group] == 1:
-            nodes[places[group]] = Node(ROOT, part=part)
+            nodes[places[group]] = nodes[places[group]]._replace(part=part)
         else:
             nodes.append(Node(places[group], part=part))
     return ModelData(nodes, len(sizes), losses.warnings())
+
+
+def _name(object_name: bytes, group_name: bytes) -> Name | None:
+    name = group_name or object_name
+    return Name(next(iter(readings(name)))) if name else None
