@@ -19,43 +19,50 @@ from esper3d.systems import install
 SIZE = (512, 512)  # as in the paper
 _NUMBERS = {"heightScale": 0.04, "normalScale": 1.0, "refractiveIndex": 1.5, "fresnelBias": 0.08, "fresnelPower": 3.0}
 
-# For one object, with plain uniforms, and with all that is linear left to the vertex stage.
-_VERTEX = """#version 330 core
-layout(location = 0) in vec3 position;
-layout(location = 1) in vec3 normal;
+# For one object of even scale: plain uniforms, and everything in world space.
+_VERTEX = """
+layout(location = 0) in vec3 in_position;
+layout(location = 1) in vec3 in_normal;
 layout(location = 2) in vec2 in_uv;
-layout(location = 4) in vec4 tangent;
+layout(location = 4) in vec4 in_tangent;
 uniform mat4 world_from_object, clip_from_world;
-uniform mat3 normal_matrix;
-uniform vec3 eye, eye_in_object;
+uniform vec3 eye;
 out vec2 uv;
-out vec3 from_eye, to_eye_in_tangent;
-out mat3 world_from_tangent;
+out vec3 from_eye, smooth_normal;
+out vec4 tangent;
 
 void main() {
-    mat3 frame = mat3(tangent.xyz, cross(normal, tangent.xyz) * tangent.w, normal);
-    vec4 world = world_from_object * vec4(position, 1.0);
+    vec4 world = world_from_object * vec4(in_position, 1.0);
     uv = in_uv;
     from_eye = world.xyz - eye;
-    to_eye_in_tangent = (eye_in_object - position) * frame;
-    world_from_tangent = normal_matrix * frame;
+    smooth_normal = mat3(world_from_object) * in_normal;
+    tangent = vec4(mat3(world_from_object) * in_tangent.xyz, in_tangent.w);
     gl_Position = clip_from_world * world;
     gl_ClipDistance[0] = 1.0;
 }
 """
-_FRAGMENT = """#version 330 core
+_FRAGMENT = """
 uniform sampler2D heights, normals;
 uniform samplerCube surroundings;
 uniform float heightScale, normalScale, refractiveIndex, fresnelBias, fresnelPower;
 in vec2 uv;
-in vec3 from_eye, to_eye_in_tangent;
-in mat3 world_from_tangent;
+in vec3 from_eye, smooth_normal;
+in vec4 tangent;
 out vec4 result;
 
 void main() {
-    vec2 shift = normalize(to_eye_in_tangent).xy * vec2(1.0, -1.0) * (texture(heights, uv).r - 0.5) * heightScale;
+    vec3 ray = normalize(from_eye), z = normalize(smooth_normal);
+#if HAS_TANGENTS
+    vec3 x = normalize(tangent.xyz), y = cross(z, x) * tangent.w;
+#else
+    vec2 across = dFdx(uv), along = dFdy(uv);
+    float turn = sign(across.x * along.y - along.x * across.y);
+    vec3 y = normalize(cross(z, (dFdx(from_eye) * along.y - dFdy(from_eye) * across.y) * turn)), x = cross(y, z);
+    y *= -turn;
+#endif
+    vec2 shift = vec2(-dot(ray, x), dot(ray, y)) * (texture(heights, uv).r - 0.5) * heightScale;
     vec3 bump = texture(normals, uv + shift).rgb * 2.0 - vec3(256.0 / 255.0, 256.0 / 255.0, 1.0);
-    vec3 normal = normalize(world_from_tangent * vec3(bump.xy * normalScale, bump.z)), ray = normalize(from_eye);
+    vec3 normal = normalize(mat3(x, y, z) * vec3(bump.xy * normalScale, bump.z));
     float mirrored = mix(pow(clamp(1.0 + dot(normal, ray), 1e-6, 1.0), fresnelPower), 1.0, fresnelBias);
     vec3 through = texture(surroundings, refract(ray, normal, 1.0 / refractiveIndex)).rgb;
     result = vec4(mix(through, texture(surroundings, reflect(ray, normal)).rgb, mirrored), 1.0);
@@ -74,8 +81,7 @@ def weaving(example: str) -> dict[str, float]:
     return {"cold": times[0], "warm": statistics.median(times[1:])}
 
 
-def _ball() -> Mesh:
-    ball = sphere(1, segments=96)
+def _with_tangents(ball: Mesh) -> Mesh:
     around = 2 * np.pi * ball.uvs[:, 0]
     x, _, z = ball.normals.T
     # At the poles the normal does not tell which way u runs.
@@ -93,29 +99,21 @@ def _textures() -> dict[str, Texture]:
     return {"heightMap": Texture(heights), "normalMap": Texture(normals), "environmentMap": Texture.cube(faces)}
 
 
-def _by_hand(ctx: moderngl.Context, tree: ShadeTree, world: np.ndarray, eye: np.ndarray, clip: np.ndarray):
-    program = ctx.program(_VERTEX, _FRAGMENT)
+def _by_hand(ctx: moderngl.Context, tree: ShadeTree, has_tangents: bool) -> moderngl.Program:
+    header = f"#version 330 core\n#define HAS_TANGENTS {int(has_tangents)}"
+    program = ctx.program(header + _VERTEX, header + _FRAGMENT)
     units = {name: FIRST_MAP_UNIT + index for index, name in enumerate(tree._woven.code.samplers)}
-    inverse = np.linalg.inv(world)
-    matrices = {"world_from_object": world, "clip_from_world": clip, "normal_matrix": inverse[:3, :3].T}
-    programs.set_uniforms(
-        program,
-        **_NUMBERS,
-        **{name: tuple(matrix.T.ravel()) for name, matrix in matrices.items()},
-        eye=tuple(eye),
-        eye_in_object=tuple((inverse @ (*eye, 1))[:3]),
-        heights=units["heightMap"],
-        normals=units["normalMap"],
-        surroundings=units["environmentMap"],
-    )
+    maps = {"heights": units["heightMap"], "normals": units["normalMap"], "surroundings": units["environmentMap"]}
+    programs.set_uniforms(program, **_NUMBERS, **maps)
     return program
 
 
-def glass(turns: int) -> dict[str, float]:
+def glass(has_tangents: bool, turns: int) -> dict[str, float]:
     """A ball that fills the picture, drawn by the same renderer with either program, and with one of a flat colour."""
     ctx = moderngl.create_context(standalone=True, backend="egl")
     ctx.simple_framebuffer(SIZE).use()
-    scene, ball, uniforms = install(ctx), _ball(), _textures() | _NUMBERS
+    scene, ball, uniforms = install(ctx), sphere(1, segments=64), _textures() | _NUMBERS
+    ball = _with_tangents(ball) if has_tangents else ball
     scene.samples = 1
     tree = ShadeTree(**EXAMPLES["Bumpy glass"])
     # A tree of other code has a program of its own, which the one by hand then stands in for.
@@ -125,13 +123,15 @@ def glass(turns: int) -> dict[str, float]:
         "hand": Material(shader=other, uniforms=uniforms),
         "flat": Material(unlit=True),
     }
-    pose, eye, cameras = Transform(scale=(1.2, 1, 1)), np.array([0, 0, 1.5]), {}
+    pose, eye, cameras = Transform(), np.array([0, 0, 1.5]), {}
     pose.rotate((1, 2, 0), 25)
     for index, (name, material) in enumerate(materials.items()):
         aside = np.array([10.0 * index, 0, 0])
-        esper.create_entity(Transform(aside, pose.rotation, pose.scale), ball, material)
+        esper.create_entity(Transform(aside, pose.rotation), ball, material)
         cameras[name] = esper.create_entity(Transform(aside + eye), Camera(far=4))
-    program = _by_hand(ctx, other, pose.matrix, eye, scene.view(cameras["woven"], SIZE).clip_from_world)
+    program = _by_hand(ctx, other, has_tangents)
+    world, clip = (tuple(each.T.ravel()) for each in (pose.matrix, scene.view(cameras["woven"], SIZE).clip_from_world))
+    programs.set_uniforms(program, world_from_object=world, clip_from_world=clip, eye=tuple(eye))
     with mock.patch.object(programs, "compiled", return_value=program) as compiling:
         by_hand = scene.snapshot(cameras["hand"], SIZE)
     compiling.assert_called_once()
@@ -147,7 +147,5 @@ def glass(turns: int) -> dict[str, float]:
     rounds = [{name: frame_ms(cameras[name]) for name in rng.permutation(names).tolist()} for _ in range(turns + 2)][2:]
     return {name: statistics.median(each[name] for each in rounds) for name in names} | {
         "ratio": statistics.median(each["woven"] / each["hand"] for each in rounds),
-        "mean_difference": float(difference.mean()),
-        "worst_difference": float(difference.max()),
-        "contrast": float(by_hand[..., :3].std()),
+        "alike": 100 * float((difference.max(axis=2) <= 1).mean()),
     }

@@ -115,6 +115,7 @@ def edited(tmp_path, **changes):
     ("changes", "message"),
     [
         ({"version": 2}, "version 2, and this esper3d reads 1: upgrade"),
+        ({"version": "1"}, "version must be a finite number"),
         ({"format": "other"}, "not a valid shade tree"),
         ({"nodes": {"A": {"library": "Fong"}}}, "no atom 'Fong'"),
         ({"nodes": {"A": {"atom": "A"}}}, "'source' is missing"),

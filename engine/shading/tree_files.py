@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 from esper3d.components import Texture
-from esper3d.components.checks import Array, choice
+from esper3d.components.checks import Array, choice, number
 from esper3d.engine.errors import ShadeError
 from esper3d.engine.files import read_text, write_atomically
 from esper3d.engine.shading.atoms import Atom, from_library
@@ -69,7 +69,7 @@ def load(path: Path) -> Outline:
     content = json.loads(read_text(path, MAX_BYTES))
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f'it does not say "format": "{FORMAT}"')
-    if content["version"] != VERSION:
+    if number("version", content["version"], 1) != VERSION:
         raise ShadeError(f"it has version {content['version']!r}, and this esper3d reads {VERSION}: upgrade esper3d")
     folder, features = path.absolute().parent, checked_mapping("features", content.get("features"))
     textures = _textures(content.get("textures", []))
