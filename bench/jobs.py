@@ -222,6 +222,13 @@ def incremental(kind: str, leaves: int, turns: int) -> dict[str, float]:
 
 
 @job
+def shading(name: str, *arguments: str | int) -> dict[str, float]:
+    from bench import shading
+
+    return getattr(shading, name)(*arguments)
+
+
+@job
 def first_frame() -> dict[str, float]:
     """The caller times the whole process."""
     import esper

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import psutil
 
-from bench import detail, incremental, incremental_scene, jobs, levels, queries
+from bench import detail, incremental, incremental_scene, jobs, levels, queries, shading
 from bench.peers import OSG, Peer
 from bench.workloads import WORKLOADS
 
@@ -151,6 +151,17 @@ def _incremental(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
         yield Task("incremental", kind, partial(jobs.run, "incremental", kind, settings.leaves, 3 * settings.rounds))
 
 
+def _shading(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
+    for _ in range(settings.rounds):
+        for name in shading.EXAMPLES:
+            yield Task("weaving", name, partial(jobs.run, "shading", "weaving", name))
+    for name, has_tangents in shading.MESHES.items():
+        turns = 30 * settings.rounds
+        yield Task(
+            "glass", name, partial(jobs.run, "shading", "glass", has_tangents, turns, environment=jobs.RASTERISING)
+        )
+
+
 PARTS = {
     "field": _field,
     "workloads": _workloads,
@@ -160,6 +171,7 @@ PARTS = {
     "detail": _detail,
     "queries": _queries,
     "incremental": _incremental,
+    "shading": _shading,
 }
 
 

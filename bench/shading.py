@@ -17,6 +17,7 @@ from esper3d.engine.shading.examples import EXAMPLES
 from esper3d.systems import install
 
 SIZE = (512, 512)  # as in the paper
+MESHES = {"without tangents": False, "with tangents": True}
 _NUMBERS = {"heightScale": 0.04, "normalScale": 1.0, "refractiveIndex": 1.5, "fresnelBias": 0.08, "fresnelPower": 3.0}
 
 # For one object of even scale: plain uniforms, and everything in world space.
@@ -146,6 +147,6 @@ def glass(has_tangents: bool, turns: int) -> dict[str, float]:
     rng, names = np.random.default_rng(0), list(cameras)
     rounds = [{name: frame_ms(cameras[name]) for name in rng.permutation(names).tolist()} for _ in range(turns + 2)][2:]
     return {name: statistics.median(each[name] for each in rounds) for name in names} | {
-        "ratio": statistics.median(each["woven"] / each["hand"] for each in rounds),
-        "alike": 100 * float((difference.max(axis=2) <= 1).mean()),
+        "added": 100 * (statistics.median(each["woven"] / each["hand"] for each in rounds) - 1),
+        "unlike": 100 * float((difference.max(axis=2) > 1).mean()),
     }

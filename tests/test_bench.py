@@ -9,7 +9,7 @@ import esper
 import numpy as np
 import pytest
 
-from bench import detail, field, incremental, incremental_scene, jobs, levels, plan, queries
+from bench import detail, field, incremental, incremental_scene, jobs, levels, plan, queries, shading
 from bench.numpy_baseline import NumpyField
 from bench.ours import Field
 from bench.workloads import WORKLOADS
@@ -99,3 +99,8 @@ def test_the_command_writes_tables_json_and_a_plot(tmp_path):
     assembly = medians["assembly"][plan.OURS]
     assert assembly["cull: packed"] > assembly["cull: scalar"]
     assert assembly["update_worlds: packed"] >= 12
+
+
+@pytest.mark.parametrize("has_tangents", shading.MESHES.values())
+def test_the_glass_by_hand_gives_the_woven_picture(has_tangents):
+    assert jobs.run("shading", "glass", has_tangents, 1, environment=jobs.RASTERISING)["unlike"] < 0.5
