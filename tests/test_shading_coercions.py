@@ -6,9 +6,10 @@ import esper
 import numpy as np
 import pytest
 
+from esper3d.assets import sphere
 from esper3d.components import Camera, Material, Mesh, Transform
 from esper3d.engine import ShadeTree
-from tests.pictures import assert_shows, pixel_rays, unit
+from tests.pictures import assert_shows, front_camera, middle, pixel_rays, quad, unit
 from tests.shade_tools import atom, constant, shown
 
 SIZE, BASES = (12, 12), "TOWRES"
@@ -149,3 +150,33 @@ def test_a_varying_comes_in_the_basis_that_it_asks_for(scene, name, basis):
 def test_each_change_of_dimension_and_precision(scene, given, value, wanted, expression, expected):
     take = atom("Take", f"param value:{wanted}; return color:VEC3_RGB", f"color = {expression};")
     assert_shows(shown(scene, ShadeTree([constant("Give", given, value), take], [("Give", "Take")])), expected)
+
+
+@pytest.mark.parametrize("attributes", ["neither", "normals", "tangents"])
+@pytest.mark.parametrize("size", [1e-3, 1, 1e4])
+def test_the_tangent_frame_follows_mirrored_uvs_and_turns_over_on_a_back_face(scene, attributes, size):
+    give = constant("Give", "VEC3_T_NOR", "vec3(0.48, -0.6, 0.64)")
+    tree = ShadeTree([give, show("param value:VEC3_U_W_NOR")], [("Give", "Show")])
+    for hand, side in itertools.product((1, -1), (1, -1)):
+        esper.clear_database()
+        front_camera()
+        normals = None if attributes == "neither" else [(0, 0, 1)] * 4
+        tangents = [(hand, 0, 0, hand)] * 4 if attributes == "tangents" else None
+        mesh = quad(size, uvs=quad().uvs * (hand, 1), normals=normals, tangents=tangents)
+        material = Material(double_sided=True, shader=tree, uniforms={"gain": 0.5})
+        esper.create_entity(Transform(scale=np.array([side, 1, side]) / size), mesh, material)
+        assert_shows(middle(scene), np.array([0.48 * hand, -0.6 * side, 0.64]) * 0.5 + 0.5)
+
+
+def test_a_mesh_with_no_uvs_still_has_a_tangent_frame(scene):
+    front_camera()
+    tree = ShadeTree(
+        [
+            constant("Give", "VEC3_U_T_VEC", "vec3(0.48, -0.6, 0.64)"),
+            show("param value:VEC3_W_VEC", "vec3(length(value))"),
+        ],
+        [("Give", "Show")],
+    )
+    ball, material = sphere(2), Material(shader=tree, uniforms={"gain": -0.25})
+    esper.create_entity(Transform(rotation=(1, 0, 0, 1)), Mesh(ball.positions, ball.indices, ball.normals), material)
+    assert_shows(scene.snapshot(size=(33, 33)), 0.25)
