@@ -7,7 +7,7 @@ from esper3d.assets.images import load_texture
 from esper3d.assets.loading import load
 from esper3d.assets.model import Model
 from esper3d.assets.shapes import arrow, box, cone, cylinder, plane, sphere, torus
-from esper3d.assets.sky import cube_map_sky, gradient_sky
+from esper3d.assets.sky import cube_map_sky, gradient_sky, panorama_sky
 from esper3d.assets.splitting import split_mesh
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "load_texture",
     "make_lod",
     "make_proxy",
+    "panorama_sky",
     "plane",
     "sphere",
     "split_mesh",

@@ -9,6 +9,7 @@ from PIL import Image, UnidentifiedImageError
 from esper3d.assets.errors import AssetError, UnreadableError, blaming
 from esper3d.assets.files import PathLike, as_path, read_file
 from esper3d.assets.limits import MAX_PIXELS, Budget, require_within
+from esper3d.assets.radiance import decode_radiance, looks_like_radiance
 from esper3d.components import Texture
 from esper3d.components.checks import Array
 from esper3d.components.texture import MAX_SIDE
@@ -20,11 +21,12 @@ _FORMATS = ("PNG", "JPEG", "WEBP", "BMP", "GIF", "TGA")
 def load_texture(
     path: PathLike, *, filter: str = "linear", wrap: str | Sequence[str] = "repeat", mipmaps: bool = True
 ) -> Texture:
-    """Read a PNG, JPEG, WebP, BMP, GIF or TGA file. The options are those of `Texture`."""
+    """Read a PNG, JPEG, WebP, BMP, GIF, TGA or Radiance (`.hdr`) file. The options are those of `Texture`."""
     file = as_path(path)
     with blaming(file):
-        pixels = decode_image(read_file(file), Budget())
-    return Texture(pixels, filter=filter, wrap=wrap, mipmaps=mipmaps)
+        is_hdr = looks_like_radiance(content := read_file(file))
+        pixels = decode_radiance(content) if is_hdr else decode_image(content, Budget())
+    return (Texture.hdr if is_hdr else Texture)(pixels, filter=filter, wrap=wrap, mipmaps=mipmaps)
 
 
 def decode_image(data: bytes | memoryview, budget: Budget) -> Array:

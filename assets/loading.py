@@ -13,9 +13,12 @@ from esper3d.assets.gltf.reader import read_gltf
 from esper3d.assets.model import Model
 from esper3d.assets.model_data import ModelData
 from esper3d.assets.obj.reader import read_obj
+from esper3d.assets.scans.ply import read_ply
+from esper3d.assets.scans.ply_layout import looks_like_ply
+from esper3d.assets.scans.stl import read_stl
 from esper3d.components.checks import flag, refusal
 
-_FORMATS = "glTF 2.0 (.gltf or .glb) and OBJ (.obj)"
+_FORMATS = "glTF 2.0 (.gltf or .glb), OBJ (.obj), STL (.stl) and PLY (.ply)"
 
 
 def load(
@@ -51,10 +54,16 @@ def _read(file: Path, root: Path | None, scene: int | str | None) -> ModelData:
     content = read_file(file)
     if not content:
         raise AssetError("is empty")
-    if looks_like_gltf(content):
+    # OBJ and STL have no signature, and the free bytes at the start of an STL can look like JSON's.
+    suffix = file.suffix.lower()
+    if looks_like_gltf(content) and (suffix != ".stl" or content.startswith(b"glTF\2\0")):
         return read_gltf(content, file.parent, root, scene)
     if scene is not None:
         raise AssetError(f"has no scene {scene!r}: only glTF has scenes")
-    if file.suffix.lower() == ".obj":  # the format has no signature
+    if suffix == ".stl":
+        return read_stl(content)
+    if looks_like_ply(content):
+        return read_ply(content, file.parent, root)
+    if suffix == ".obj":
         return read_obj(content, file.parent, root)
     raise AssetError(f"is not in a supported format, which are: {_FORMATS}")

@@ -12,10 +12,12 @@ from esper3d.assets.shapes import box
 from esper3d.components import Material, Mesh, Queue, Texture
 from esper3d.components.checks import Array, VectorLike, refusal
 from esper3d.components.color import rgb
+from esper3d.components.material import as_texture
 
 # So large that the place of a parent, such as the camera or a level's root, makes no difference.
 _RADIUS = 2.0**40
 _RINGS_A_SIDE, _SEGMENTS = 32, 32
+_PANORAMA_SEGMENTS = 128
 # How far from the horizon, as the sine of the angle, its colour has half faded.
 _HAZE_ABOVE, _HAZE_BELOW = 0.2, 0.05
 
@@ -45,6 +47,24 @@ def cube_map_sky(faces: Texture | Sequence[Any]) -> tuple[Mesh, Material]:
     return box(2 * _RADIUS), Material(texture=texture, unlit=True, queue=Queue.BACKGROUND)
 
 
+def panorama_sky(image: Any) -> tuple[Mesh, Material]:
+    """A sky of an equirectangular picture: a `Texture`, an image or a path, such as that of an `.hdr` file.
+
+    The picture's middle is towards -Z, its right half towards +X, and its top row straight up.
+    """
+    # Repeating from top to bottom would blend the ground into the zenith.
+    wrap = ("repeat", "clamp")
+    texture = load_texture(image, wrap=wrap) if isinstance(image, str | os.PathLike) else as_texture("image", image)
+    if texture.is_cube or texture.is_depth:
+        raise refusal("image", "a flat picture (cube_map_sky takes a cube map)", image)
+    if texture is not image and texture.wrap != wrap:
+        texture = Texture(texture.pixels, wrap=wrap)
+    dome = globe(_RADIUS, np.linspace(np.pi / 2, -np.pi / 2, _PANORAMA_SEGMENTS // 2 + 1), _PANORAMA_SEGMENTS)
+    # A globe is mapped to be seen from outside, with the middle at +Z. Mirroring it turns it inside out as well.
+    mesh = Mesh(dome.positions * (1, 1, -1), dome.indices, uvs=dome.uvs, copy=False)
+    return mesh, Material(texture=texture, unlit=True, queue=Queue.BACKGROUND)
+
+
 def _fade(heights: Array, haze: float) -> Array:
     """From 0 at the horizon to 1 at the pole. It starts level, since the eye sees a change of slope as a line."""
     rise: Array = heights**1.5
@@ -55,4 +75,6 @@ def _fade(heights: Array, haze: float) -> Array:
 def _image(face: Any) -> Any:
     if isinstance(face, str | os.PathLike):
         face = load_texture(face)
+    if isinstance(face, Texture) and face.is_hdr:
+        raise ValueError("a cube map cannot hold HDR pictures; panorama_sky takes one")
     return face.pixels if isinstance(face, Texture) else face

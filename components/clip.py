@@ -30,6 +30,14 @@ class Channel:
         self._times = _times(times)
         self._values = _values(values, path, len(self._times), interpolation == "cubic")
 
+    @classmethod
+    def _of_checked(cls, target: int, path: str, times: Array, values: Array, interpolation: str) -> "Channel":
+        """For a loader that has checked thousands together. The arrays are read-only, and in their final shapes."""
+        channel = cls.__new__(cls)
+        channel._target, channel._path, channel._interpolation = target, path, interpolation
+        channel._times, channel._values = times, values
+        return channel
+
     @property
     def target(self) -> int:
         return self._target

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esper3d.components import Material, Mesh, Texture
+from esper3d.components import Material, Mesh, Texture, TextureTransform
 from esper3d.components.checks import Array
 from esper3d.components.color import linear_from_srgb
 
@@ -18,11 +18,19 @@ def vertex_colors(mesh: Mesh, material: Material | None) -> Array:
     if material is not None:
         colors *= tuple(material.color)[:3]
         if material.texture is not None:
-            colors *= _around_vertices(mesh, material.texture, material.alpha_cutoff is not None)
+            colors *= _around_vertices(mesh, _uvs(mesh, material), material.texture, material.alpha_cutoff is not None)
     return colors
 
 
-def _around_vertices(mesh: Mesh, texture: Texture, cut_out: bool) -> Array:
+def _uvs(mesh: Mesh, material: Material) -> Array:
+    """Where each vertex is in the colour texture."""
+    transform = material.texture_transforms.get("texture", TextureTransform())
+    uvs, rows = mesh.second_uvs if transform.uv_set else mesh.uvs, np.array(transform._rows())
+    placed: Array = (np.zeros((len(mesh.positions), 2)) if uvs is None else uvs) @ rows[:, :2].T + rows[:, 2]
+    return placed
+
+
+def _around_vertices(mesh: Mesh, uvs: Array, texture: Texture, cut_out: bool) -> Array:
     """The texture's mean over the triangles of each vertex: one texel would be noise. Holes do not count."""
     spots = np.random.default_rng(0).dirichlet((1, 1, 1), min(max(_SAMPLES // len(mesh.indices), 4), 256))
     if texture.is_cube:
@@ -33,11 +41,12 @@ def _around_vertices(mesh: Mesh, texture: Texture, cut_out: bool) -> Array:
         faces = _LINEAR[texture.pixels[:, ::stride, ::stride, :3]].mean(axis=(1, 2))
         samples, opacity = faces[2 * axes + (negative ^ (axes == 2))], np.ones(axes.shape)
     else:
-        uvs = spots @ (np.zeros((len(mesh.positions), 2)) if mesh.uvs is None else mesh.uvs)[mesh.indices]
+        uvs = spots @ uvs[mesh.indices]
         height, width = texture.pixels.shape[:2]
         rows, columns = _texel(uvs[..., 1], height, texture.wrap[1]), _texel(uvs[..., 0], width, texture.wrap[0])
         texels = texture.pixels[rows, columns]
-        samples, opacity = _LINEAR[texels[..., :3]], texels[..., 3] + 1e-3 if cut_out else np.ones(rows.shape)
+        samples = np.minimum(texels[..., :3], 1, dtype=np.float64) if texture.is_hdr else _LINEAR[texels[..., :3]]
+        opacity = texels[..., 3] + 1e-3 if cut_out else np.ones(rows.shape)
 
     vertices, count = mesh.indices.ravel(), len(mesh.positions)
     weights = spots * opacity[..., None]  # triangle, sample, corner

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from esper3d.assets.errors import AssetError
 from esper3d.assets.gltf.accessors import Accessors
-from esper3d.assets.gltf.animations import read_clips
+from esper3d.assets.gltf.animations import Animations
 from esper3d.assets.gltf.container import unpack
 from esper3d.assets.gltf.draco import DRACO
 from esper3d.assets.gltf.fields import Fields
@@ -17,6 +17,7 @@ from esper3d.assets.gltf.meshes import Meshes
 from esper3d.assets.gltf.names import distinct_names, extras_of
 from esper3d.assets.gltf.nodes import Nodes
 from esper3d.assets.gltf.resources import Resources
+from esper3d.assets.gltf.shortcut import Shortcut
 from esper3d.assets.gltf.textures import WEBP, Textures
 from esper3d.assets.limits import Budget
 from esper3d.assets.model_data import ModelData
@@ -34,15 +35,15 @@ def read_gltf(content: bytes, folder: Path, root: Path | None, scene: int | str 
     resources = Resources(folder, root, binary_chunk, budget)
     accessors, textures = Accessors(resources, budget), Textures(resources, budget)
     nodes = Nodes(document, hierarchy, Meshes(resources, accessors, Materials(textures), budget), accessors, budget)
-    clips, animated = read_clips(document, nodes, accessors)
+    animations = Animations(document, nodes, accessors, Shortcut(document, resources, budget))
     return ModelData(
         nodes.nodes,
         len(hierarchy.parents),
         list(dict.fromkeys(textures.warnings)),
         skins=nodes.skins.skeletons,
         morphs=nodes.morphs,
-        clips=clips,
-        animated=animated,
+        clips=animations.clips,
+        animated=list(animations.targets),
         scenes=tuple(names),
         extras=None if chosen is None else extras_of(chosen),
     )

@@ -24,11 +24,13 @@ class Resources:
         self._budget = budget
         self._buffers: dict[str, memoryview] = {}
 
-    def view(self, view: Fields) -> memoryview:
-        buffer = view.follow("buffer", "buffers")
+    def buffer(self, buffer: Fields) -> memoryview:
         if buffer.path not in self._buffers:
             self._buffers[buffer.path] = self._read_buffer(buffer)
-        content = self._buffers[buffer.path]
+        return self._buffers[buffer.path]
+
+    def view(self, view: Fields) -> memoryview:
+        content = self.buffer(buffer := view.follow("buffer", "buffers"))
         start = view.integer("byteOffset", 0)
         end = start + view.integer("byteLength")
         if end > len(content):

@@ -9,6 +9,7 @@ from esper3d.assets.errors import AssetError
 from esper3d.assets.obj.text import CONTINUED, keyword_and_rest, plain_text, quoted
 from esper3d.components.checks import Floats
 
+RELIEF = (b"norm", b"map_norm", b"map_kn", b"map_bump", b"bump")  # the first that is there counts
 _NUMBER = rb"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 # An option is followed by a space, so the last word is always left for the file, even one named like a number.
 _OPTION = re.compile(
@@ -26,6 +27,7 @@ class Map(NamedTuple):
     channel: bytes  # r, g, b, m (matte) or l (luminance); empty if not stated
     scale: Floats
     offset: Floats
+    strength: float  # of a bump
 
 
 class Definition:
@@ -57,7 +59,8 @@ class Definition:
             return None
         scale, offset = (self._numbers(keyword, options.get(name, b"").split()) for name in (b"s", b"o"))
         clamp, channel = options.get(b"clamp") == b"on", options.get(b"imfchan", b"")
-        return Map(rest[start:], clamp, channel, (*scale, 1.0, 1.0)[:2], (*offset, 0.0, 0.0)[:2])
+        (strength,) = self._numbers(keyword, [options.get(b"bm", b"1")]) if keyword in RELIEF else (1.0,)
+        return Map(rest[start:], clamp, channel, (*scale, 1.0, 1.0)[:2], (*offset, 0.0, 0.0)[:2], strength)
 
     def error(self, keyword: bytes, cause: str) -> AssetError:
         return AssetError(f"{self.file.name}: line {self.statements[keyword][0]:,}: {cause}")

@@ -10,11 +10,11 @@ from esper3d.assets.errors import AssetError, UnreadableError, blaming
 from esper3d.assets.files import read_file
 from esper3d.assets.limits import Budget
 from esper3d.assets.obj.folder import Folder
-from esper3d.assets.obj.library import Definition, Map, read_library
+from esper3d.assets.obj.library import RELIEF, Definition, Map, read_library
 from esper3d.assets.obj.losses import Losses
 from esper3d.assets.obj.text import folded, quoted, readings
-from esper3d.assets.obj.textures import Textures
-from esper3d.components import Material, Queue, Texture
+from esper3d.assets.obj.textures import Picture, Textures
+from esper3d.components import Material, Queue, Texture, TextureTransform
 from esper3d.components.checks import Floats
 
 _WHITE, _BLACK = (1.0, 1.0, 1.0), (0.0, 0.0, 0.0)
@@ -79,16 +79,24 @@ class Materials:
 
     def _read(self, source: Definition) -> Look:
         base, opacity, glow = (self._textures.picture(source, keyword) for keyword in (b"map_kd", b"map_d", b"map_ke"))
+        metal, rough = self._textures.picture(source, b"map_pm"), self._textures.picture(source, b"map_pr")
+        relief = next(filter(None, (self._textures.picture(source, keyword) for keyword in RELIEF)), None)
         texture, alpha = self._textures.texture(base, opacity), _alpha(source)
         material = Material(
             color=(*_factor(source, b"kd", _WHITE), alpha),
-            metallic=_fraction(source.number(b"pm") or 0),
+            metallic=_fraction(source.number(b"pm") or (1 if metal else 0)),
             texture=texture,
             # Without the texture that confines it, the glow would white out the whole surface.
             emissive=_BLACK if source.map(b"map_ke") and not glow else _factor(source, b"ke", _BLACK),
             emissive_texture=self._textures.texture(glow),
+            emissive_strength=max(1, *(source.color(b"ke") or _BLACK)),
+            metallic_roughness_texture=self._textures.metal_rough(metal, rough),
+            normal_texture=self._textures.normals(relief),
+            normal_scale=relief.map.strength if relief else 1,
         )
-        if (roughness := source.number(b"pr")) is not None:
+        if rough:
+            material.roughness = _fraction(source.number(b"pr") or 1)
+        elif (roughness := source.number(b"pr")) is not None:
             material.roughness = _fraction(roughness)
         elif (shine := source.number(b"ns")) is not None:
             material.roughness = 1 - math.sqrt(_fraction(shine / _SHINIEST))
@@ -97,8 +105,24 @@ class Materials:
                 material.alpha_cutoff = 0.5
             else:
                 material.queue = Queue.TRANSLUCENT
-        leader = base or opacity or glow
-        return Look(material, leader.map if leader else None)
+        others = {"emissive_texture": glow, "normal_texture": relief, "metallic_roughness_texture": rough or metal}
+        if (leader := base or opacity or next(filter(None, others.values()), None)) is None:
+            return Look(material)
+        material.texture_transforms = {name: _placed(each, leader.map) for name, each in others.items() if each}
+        return Look(material, leader.map)
+
+
+def _placed(picture: Picture, leader: Map) -> TextureTransform:
+    """From the mesh's UVs, which have the leader's scale and offset and run downward, to the picture's own.
+
+    One that states none follows the leader, which is how exporters that write them once mean it.
+    """
+    own = picture.map
+    if (own.scale, own.offset) in (((1, 1), (0, 0)), (leader.scale, leader.offset)) or not all(leader.scale):
+        return TextureTransform()
+    across, down = (scale / given for scale, given in zip(own.scale, leader.scale, strict=True))
+    offset = own.offset[0] - across * leader.offset[0], 1 - own.offset[1] - down * (1 - leader.offset[1])
+    return TextureTransform(offset, scale=(across, down))
 
 
 def _separated(names: bytes) -> list[bytes]:

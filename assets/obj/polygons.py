@@ -1,7 +1,10 @@
 """Polygons into triangles: a fan where that covers the polygon, and ear clipping where it does not."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from esper3d.assets.errors import AssetError
 from esper3d.assets.limits import MAX_CONCAVE_CORNERS
 from esper3d.assets.obj.elements import Elements
 from esper3d.assets.obj.statements import Statements
@@ -13,23 +16,32 @@ _TRIES_A_CORNER = 6
 
 
 def triangulate(statements: Statements, faces: Elements, positions: Array) -> Array:
+    def error(face: int, cause: str) -> AssetError:
+        return statements.error(faces.rows[face], cause)
+
+    return triangulate_polygons(faces.counts, faces.corners[0], positions, error)
+
+
+def triangulate_polygons(
+    counts: Array, corners: Array, positions: Array, error: Callable[[int, str], AssetError]
+) -> Array:
     """n - 2 rows of three corner numbers for each face of n corners, in the faces' order and winding."""
-    firsts, sizes = starts_of(faces.counts), faces.counts - 2
+    firsts, sizes = starts_of(counts), counts - 2
     seconds = ranges(firsts + 1, sizes)
     triangles = np.column_stack([np.repeat(firsts, sizes), seconds, seconds + 1])
     if not (sizes > 1).any():
         return triangles
 
-    places, areas = starts_of(sizes), area_vectors(positions, faces.corners[0][triangles])
+    places, areas = starts_of(sizes), area_vectors(positions, corners[triangles])
     normals = np.add.reduceat(areas, places)
     flipped = np.einsum("ij,ij->i", areas, np.repeat(normals, sizes, axis=0)) < 0
     concave = np.logical_or.reduceat(flipped, places)
-    for count in np.unique(faces.counts[concave])[::-1].tolist():
-        which = np.flatnonzero(concave & (faces.counts == count))
+    for count in np.unique(counts[concave])[::-1].tolist():
+        which = np.flatnonzero(concave & (counts == count))
         if count > MAX_CONCAVE_CORNERS:
             cause = f"{count:,} corners in a concave face is past the limit of {MAX_CONCAVE_CORNERS:,}"
-            raise statements.error(faces.rows[which[0]], cause)
-        points = positions[faces.corners[0][firsts[which, None] + np.arange(count)]]
+            raise error(which[0], cause)
+        points = positions[corners[firsts[which, None] + np.arange(count)]]
         ears = _clip_ears(_flattened(points, normals[which]))
         triangles[places[which, None] + np.arange(count - 2)] = firsts[which, None, None] + ears
     return triangles

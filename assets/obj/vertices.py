@@ -47,6 +47,10 @@ def unit_rows(vectors: Array) -> Array:
     return units
 
 
+def linear_colors(srgb: Array) -> Array:
+    return np.where(srgb <= 0.04045, srgb / 12.92, ((srgb + 0.055) / 1.055) ** 2.4)
+
+
 def _table(statements: Statements, keyword: bytes, least: int, width: int) -> tuple[Array, Array]:
     """A row for each statement, cut or padded with zeros to `width`, and how many numbers each had."""
     tables, counts = [np.zeros((0, width))], [np.zeros(0, np.intp)]
@@ -74,6 +78,6 @@ def _numbers(statements: Statements, block: Block) -> Array:
 def _colors(values: Array, counts: Array) -> Array:
     """From sRGB, which scanners and Blender write, on a scale of 1 or of 255."""
     rgb, alpha = (np.clip(each / (255 if each.max() >= 2 else 1), 0, 1) for each in (values[:, :3], values[:, 3]))
-    rgb = np.where(rgb <= 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)
+    rgb = linear_colors(rgb)
     rgb[counts < 6] = 1
     return rgb if counts.max() < 7 else np.column_stack([rgb, np.where(counts < 7, 1, alpha)])
