@@ -293,13 +293,18 @@ def test_the_command_saves_a_new_tree_and_rescues_work_when_it_is_stopped(tmp_pa
         wait_for(lambda: editor.poll() is not None or windows_titled(title))
         return windows_titled(title)[0]
 
+    def control(key):
+        # `key ctrl+s` lets go of Ctrl first, which a running editor may see in the same frame as the S.
+        xdotool("keydown", "ctrl", "key", key, "keyup", "ctrl")
+
     command = [*COMMAND, "new.json", "--example", "toon", "--size", "900x600"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as editor:
         try:
             xdotool("windowfocus", "--sync", titled("new.json - esper3d shade"))
-            xdotool("key", "ctrl+s")
+            control("s")
             wait_for((tmp_path / "new.json").exists)
-            xdotool("key", "ctrl+a", "key", "Delete")
+            control("a")
+            xdotool("key", "Delete")
             titled(r"\*new.json")
             editor.send_signal(signal.SIGTERM)
             errors = editor.communicate(timeout=60)[1]

@@ -16,6 +16,7 @@ ROUNDING, LINK_STRENGTH = 8, 32
 _NARROWEST, _WIDER = 9, 6
 _SIZE = np.array([NODE_WIDTH, NODE_HEIGHT])
 Arrow = tuple[Floats, Floats]  # the places of its two nodes
+_Shape = tuple[Floats] | Arrow  # a node, or an arrow
 
 
 def margins(features: Mapping[str, Sequence[str]]) -> dict[str, int]:
@@ -27,6 +28,7 @@ def margins(features: Mapping[str, Sequence[str]]) -> dict[str, int]:
     return found
 
 
+@lru_cache(4096)
 def curve(arrow: Arrow, count: int = 24) -> Array:
     """Points along an arrow, as the node editor bends it."""
     start, end = np.add(arrow[0], (NODE_WIDTH / 2, NODE_HEIGHT)), np.add(arrow[1], (NODE_WIDTH / 2, 0))
@@ -40,16 +42,32 @@ def curve(arrow: Arrow, count: int = 24) -> Array:
 @lru_cache(256)
 def rims(places: tuple[Floats, ...], arrows: tuple[Arrow, ...], margin: int) -> list[Array]:
     """Lines of points that together go round the nodes and arrows."""
-    curves = [curve(arrow) for arrow in arrows]
-    lines = [_round_node(place, margin) for place in places]
-    lines += [_beside(curve(arrow, 96), side * margin) for arrow in arrows for side in (-1, 1)]
+    shapes: list[_Shape] = [*((place,) for place in places), *arrows]
+    boxes = np.array([_box(shape, margin) for shape in shapes])
+    meets: Array = np.all((boxes[:, None, 0] < boxes[None, :, 1]) & (boxes[None, :, 0] < boxes[:, None, 1]), axis=-1)
+    near = [tuple(shapes[index] for index in np.flatnonzero(row)) for row in meets]
+    return [part for shape, others in zip(shapes, near, strict=True) for part in _rim(shape, others, margin)]
 
-    def outside(points: Array) -> Array:
-        distances = [_to_node(points, place) for place in places] + [_to_curve(points, each) for each in curves]
-        slack: Array = np.min(distances, axis=0) - margin + 0.75  # a shape's own rim must count as outside it
-        return slack
 
-    return [part for line in lines for part in _parts(line, outside(line))]
+@lru_cache(4096)
+def _rim(shape: _Shape, near: tuple[_Shape, ...], margin: int) -> list[Array]:
+    """Cached, so that dragging a node costs only its neighbours. `near` includes the shape."""
+
+    def slack(points: Array) -> Array:
+        distances = [_to_node(points, each[0]) if len(each) == 1 else _to_curve(points, curve(each)) for each in near]
+        beyond: Array = np.min(distances, axis=0) - margin + 0.75  # a shape's own rim must count as outside it
+        return beyond
+
+    if len(shape) == 1:
+        lines = [_round_node(shape[0], margin)]
+    else:
+        lines = [_beside(curve(shape, 96), side * margin) for side in (-1, 1)]
+    return [part for line in lines for part in _parts(line, slack(line))]
+
+
+def _box(shape: _Shape, margin: int) -> tuple[Array, Array]:
+    points = np.array([shape[0], shape[0] + _SIZE]) if len(shape) == 1 else curve(shape)
+    return points.min(axis=0) - margin, points.max(axis=0) + margin
 
 
 def _round_node(place: Floats, margin: int) -> Array:

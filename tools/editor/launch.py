@@ -16,8 +16,6 @@ from esper3d.engine.files import write_atomically
 from esper3d.engine.shading.tree import ShadeTree
 from esper3d.tools.editor.shelf import Shelf
 
-_FRAMES_TO_SETTLE = 30
-
 
 def launch(
     path: Path | None, example: str | None, atom_files: Iterable[Path], size: tuple[int, int], output: Path | None
@@ -39,8 +37,7 @@ def launch(
         raise DisplayError(f"the editor needs a window, but {problem}") from None
     with editor:
         if output:
-            for _frame in range(_FRAMES_TO_SETTLE):
-                editor.frame()
+            editor.settle()
             Image.fromarray(editor.picture()).save(encoded := io.BytesIO(), file_format, quality=90)
             write_atomically(output, encoded.getvalue())
             return

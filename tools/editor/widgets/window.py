@@ -24,7 +24,7 @@ from esper3d.tools.editor.widgets.filing import Filing, name_of
 from esper3d.tools.editor.widgets.workspace import Workspace
 
 _LOOK_EVERY = 0.25  # seconds, at atom files
-_FRAME_TIME, _FRAMES_AWAKE = 1 / 60, 40
+_FRAME_TIME, _FRAMES_AWAKE, _FRAMES_TO_SETTLE = 1 / 60, 40, 20
 
 
 class Editor:
@@ -74,6 +74,12 @@ class Editor:
         document = self.desk.document
         self._window.title = theme.readable(f"{'*' * document.is_modified}{name_of(document)} - esper3d shade")
         self._window._show("")
+
+    def settle(self) -> None:
+        """Draw until all is measured and in view, with the pointer ignored so that no tooltip opens."""
+        imgui.get_io().config_flags |= imgui.ConfigFlags_.no_mouse
+        for _ in range(_FRAMES_TO_SETTLE):
+            self.frame()
 
     def picture(self) -> Array:
         """The window as RGB bytes, top row first."""
