@@ -47,7 +47,7 @@ class Editor:
             self.workspace = Workspace(self.desk, self._filing, window._ctx)
             endings.callback(self.workspace.close)
             self._endings = endings.pop_all()
-        self._looked = 0.0
+        self._looked, self._ignores_pointer = 0.0, False
 
     def __enter__(self) -> Self:
         return self
@@ -77,7 +77,7 @@ class Editor:
 
     def settle(self) -> None:
         """Draw until all is measured and in view, with the pointer ignored so that no tooltip opens."""
-        imgui.get_io().config_flags |= imgui.ConfigFlags_.no_mouse
+        self._ignores_pointer = True
         for _ in range(_FRAMES_TO_SETTLE):
             self.frame()
 
@@ -99,6 +99,8 @@ class Editor:
             desk.shelf.reload(desk.document.atom_files)
         imgui.backends.opengl3_new_frame()
         imgui.backends.glfw_new_frame()
+        if self._ignores_pointer:
+            imgui.get_io().add_mouse_pos_event(-imgui.FLT_MAX, -imgui.FLT_MAX)
         imgui.new_frame()
         if min(window.size) > 0:
             self.workspace.draw()
