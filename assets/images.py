@@ -11,8 +11,7 @@ from esper3d.assets.files import PathLike, as_path, read_file
 from esper3d.assets.limits import MAX_PIXELS, Budget, require_within
 from esper3d.assets.radiance import decode_radiance, looks_like_radiance
 from esper3d.components import Texture
-from esper3d.components.checks import Array
-from esper3d.components.texture import MAX_SIDE
+from esper3d.components.checks import MAX_SIDE, Array
 
 # Not all that Pillow knows: it hands some formats to outside programs. TGA has no signature, so it goes last.
 _FORMATS = ("PNG", "JPEG", "WEBP", "BMP", "GIF", "TGA")

@@ -12,6 +12,13 @@ from esper3d.components.layers import Layers
 from esper3d.components.light import Light, LightScope
 from esper3d.components.material import Material, Queue
 from esper3d.components.mesh import Mesh
+from esper3d.components.render_texture import RenderTexture
+from esper3d.components.techniques.capture import GBuffer, RenderTo
+from esper3d.components.techniques.mirror import Mirror
+from esper3d.components.techniques.passes import Pass, Setup, ViewPass
+from esper3d.components.techniques.protocol import PassContext, Technique
+from esper3d.components.techniques.setups import ClipPlane, Fog, Shadows
+from esper3d.components.techniques.styles import HaloedWireframe, Highlight, Outline
 from esper3d.components.texture import Texture
 from esper3d.components.texture_transform import TextureTransform
 from esper3d.components.transform import Transform
@@ -25,28 +32,43 @@ __all__ = [
     "Camera",
     "Channel",
     "Clip",
+    "ClipPlane",
     "Extras",
     "FlyControl",
+    "Fog",
+    "GBuffer",
+    "HaloedWireframe",
     "Hidden",
+    "Highlight",
     "Instance",
     "Layers",
     "Light",
     "LightScope",
     "Material",
     "Mesh",
+    "Mirror",
     "Morph",
     "Name",
     "Occluder",
     "OrbitControl",
+    "Outline",
     "Parent",
+    "Pass",
+    "PassContext",
     "Portal",
     "Proxy",
     "Queue",
+    "RenderTexture",
+    "RenderTo",
     "Room",
+    "Setup",
+    "Shadows",
     "Skin",
     "Streamed",
     "Switch",
+    "Technique",
     "Texture",
     "TextureTransform",
     "Transform",
+    "ViewPass",
 ]

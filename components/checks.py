@@ -1,6 +1,7 @@
 """Validation of users' values. Kernels trust their input, so everything passes through here first."""
 
 import math
+import operator
 import reprlib
 from collections.abc import Callable, Collection
 from typing import Any, TypeAlias, TypeVar
@@ -16,6 +17,7 @@ T = TypeVar("T")
 
 # Squares of coordinates must fit in the float32 that the BVH works in.
 LIMIT = 1e18
+MAX_SIDE = 16384  # of a picture
 _TEXT, _NOT_VECTORS, _NUMBERS = (str, bytes), (set, dict, bytes), (int, float, np.number)
 
 
@@ -87,6 +89,16 @@ def vector_or_number(name: str, value: VectorLike, length: int = 3) -> Floats:
     if isinstance(value, _NUMBERS):
         return vector(name, (number(name, value),) * length, length)
     return vector(name, value, length)
+
+
+def picture_size(name: str, value: Any) -> tuple[int, int]:
+    try:
+        width, height = map(operator.index, value)
+        if 0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE:
+            return width, height
+    except (TypeError, ValueError):
+        pass
+    raise refusal(name, f"a width and a height from 1 to {MAX_SIDE} pixels", value)
 
 
 def numeric_array(name: str, value: Any) -> Array:

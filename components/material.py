@@ -45,7 +45,7 @@ def _picture(name: str, value: Any) -> Texture:
     return texture
 
 
-def _flat_texture(name: str, value: Any) -> Texture:
+def flat_texture(name: str, value: Any) -> Texture:
     texture = _picture(name, value)
     if texture.is_cube:
         raise ValueError(f"{name} cannot be a cube map")
@@ -83,12 +83,12 @@ class Material(Tracked):
     override = Setting(flag)
     alpha_cutoff = Setting(optional(non_negative))
     emissive = VectorSetting(rgb)
-    emissive_texture = Setting(optional(_flat_texture))
-    metallic_roughness_texture = Setting(optional(_flat_texture))
+    emissive_texture = Setting(optional(flat_texture))
+    metallic_roughness_texture = Setting(optional(flat_texture))
     emissive_strength = Setting(non_negative)
-    normal_texture = Setting(optional(_flat_texture))
+    normal_texture = Setting(optional(flat_texture))
     normal_scale = Setting(number)
-    occlusion_texture = Setting(optional(_flat_texture))
+    occlusion_texture = Setting(optional(flat_texture))
     occlusion_strength = Setting(fraction)
     shader = Setting(optional(_shader))
 

@@ -6,9 +6,18 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from PIL import Image
 
-from esper3d.components.checks import Array, choice, flag, kept, numeric_array, read_only, refusal, require_finite
+from esper3d.components.checks import (
+    MAX_SIDE,
+    Array,
+    choice,
+    flag,
+    kept,
+    numeric_array,
+    read_only,
+    refusal,
+    require_finite,
+)
 
-MAX_SIDE = 16384
 _FILTERS = ("linear", "nearest")
 _WRAPS = ("repeat", "clamp", "mirror")
 

@@ -21,16 +21,27 @@ class Frame:
     """The rows that survive culling. Later stages narrow them, and then they are queued."""
 
     queues: Queues
+    allowance: float  # by which its levels of detail were chosen
     # Whatever reads the world matrices of this frame's rows does so within this.
     turning: AbstractContextManager[None] = nullcontext()
 
     def __init__(
-        self, graph: Graph, camera_row: int, lens: Lens, planes: frustum.Planes, culling: bool, layers: int = ALL_LAYERS
+        self,
+        graph: Graph,
+        eye: int | Array,
+        lens: Lens,
+        planes: frustum.Planes,
+        culling: bool,
+        layers: int = ALL_LAYERS,
     ) -> None:
+        """`eye` is a camera's row, for which `planes` are then placed; or a pose, for which they have been."""
         rows = graph.table.columns
         self.graph, self.lens, self.layers = graph, lens, layers
-        self.pose = np.empty((4, 3))  # right, up, back, eye
-        frustum.aim(rows.world, camera_row, tuple(lens), self.pose, planes)  # type: ignore[arg-type]
+        if isinstance(eye, np.ndarray):
+            self.pose, self.camera_row = eye, 0
+        else:
+            self.pose, self.camera_row = np.empty((4, 3)), eye  # right, up, back, eye
+            frustum.aim(rows.world, eye, tuple(lens), self.pose, planes)  # type: ignore[arg-type]
         volume = graph.shapes.table.columns.volume
         out = rows.scratch[: graph.slots.end + WIDTH]
         count, self.boxes_tested = cull.cull(graph.index.table.columns, rows, volume, planes, not culling, out)
@@ -44,6 +55,9 @@ class Frame:
                     self.survivors = self.survivors[: cull.recheck_billboards(rows, volume, planes, self.survivors)]
         self.in_frustum = len(self.survivors)
         self.culled: dict[str, Array] = {}  # the entities that each later stage dropped
+        # What a renderer has worked out, each with what it depends on.
+        self.stylings: dict[str, tuple[int, Any]] = {}
+        self.lit: tuple[Any, Any] = (None, None)
         self.view: Any = None  # a weak reference to the wrapper that users see
         if lens.orthographic and lens.far == math.inf:
             self.lens = lens._replace(far=self.depth_of_scene())

@@ -74,6 +74,13 @@ class Copier(Protocol):
     def are_roots(self, copies: Array) -> Array: ...
 
 
+class Poses(Protocol):
+    """What keeps the rows that skins and morphs deform."""
+
+    def pack(self, rows: Array, starts: Array) -> Array:
+        """The texels that deforming.glsl reads. It writes where each row's pose starts, or 0 for none."""
+
+
 class Graph:
     """A row is a path through the scene. Only `entity` ties it to esper, and many rows may name one entity."""
 
@@ -102,6 +109,7 @@ class Graph:
         self.level_memories: dict[Hashable, Array] = {}  # by view, for `detail.Selection`
         self.index = SpatialIndex()
         self.copier: Copier | None = None
+        self.poses: Poses | None = None
         self.followers: list[Callable[[Edited], None]] = []
         self.watchers: list[Callable[[Array], None]] = []  # each is given all watched rows that were disturbed
         self.has_billboards = False

@@ -1,26 +1,32 @@
 """The lights of a frame, as the shader reads them."""
 
+import bisect
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from esper3d.components import Light
+from esper3d.components import Light, Texture
 from esper3d.components.checks import Array
 from esper3d.components.light import KINDS
 from esper3d.engine import paths
 from esper3d.engine.graph import Graph
-from esper3d.engine.kernels.layout import HIDDEN, UNDER_TRAITS
+from esper3d.engine.kernels.layout import HIDDEN, MAX_ROWS, UNDER_TRAITS
+from esper3d.engine.lens import Lens
+from esper3d.engine.light_grid import Grid, are_in_view, grid_of
 
-MAX_LIGHTS = 64
+MAX_LIGHTS, MAX_LOCAL_LIGHTS, MAX_SHADOWS = 64, 4000, 16  # in a view: that every pixel looks at; in its grid; casting
+_FEW_LIGHTS = 8  # that are quicker to try than to look up
+_FAINTEST = 2.0**-10  # of white
 # A light is four vec4: (position, kind), (direction, 1 / range), (colour times intensity, scope), then its cone's
 # scale and offset, or for an area light its half width as a vector and its half height.
 # Scopes are numbered from 1, outer ones first. A light's `scope` is its own number, plus SCOPE_STEP times that of the
 # last scope within it; 0 shines everywhere.
-SCOPE_STEP, _SCOPE = 4096, 11
-_POSITION, _KIND, _DIRECTION, _POWER, _EXTENT = slice(0, 3), 3, slice(4, 7), slice(8, 11), slice(12, 15)
+# To the kind of a light with shadows is added KIND_STEP times one more than where they are described.
+SCOPE_STEP, KIND_STEP, _SCOPE, _INVERSE_RANGE = 4096, 8, 11, 7
+_POSITION, KIND, _DIRECTION, _POWER, _EXTENT = slice(0, 3), 3, slice(4, 7), slice(8, 11), slice(12, 15)
 LIGHT_FLOATS = 16
-_DIRECTIONAL, _AREA, _AMBIENT = map(KINDS.index, ("directional", "area", "ambient"))
+_DIRECTIONAL, _POINT, _SPOT, _AREA, _AMBIENT, _ENVIRONMENT = range(len(KINDS))
 
 
 def _describe(light: Light) -> list[float]:
@@ -43,11 +49,35 @@ _DEFAULT_DIRECTIONS = np.array([(0.36, -0.64, -0.679), (-0.8, 0.0, -0.6)])
 _DEFAULT_AMBIENT = np.array([(0.85, 0.88, 0.95), (0.36, 0.34, 0.32)])
 
 
+class Environment(NamedTuple):
+    texture: Texture | None  # or the sky
+    from_world: Array  # 3 x 3
+    color: Array
+
+
+class Caster(NamedTuple):
+    """A light with shadows."""
+
+    listed: int  # among the lights of a `Lit`
+    row: int
+    light: Light
+    origin: Array
+    axes: Array
+    reach: float
+
+
 class Lit(NamedTuple):
     ambient: Array  # from above and below, 2 x 3
-    lights: Array  # placed relative to the eye
-    directed: int  # how many of them come before the ambient ones
-    scopes: tuple[int, ...]  # rows, in the order of their numbers
+    lights: Array  # placed relative to the eye: the directed ones, the ambient ones with a scope, and those of the grid
+    directed: int  # where the first of these kinds ends
+    everywhere: int  # and the second
+    grid: Grid | None = None
+    scopes: tuple[int, ...] = ()  # rows, in the order of their numbers
+    environment: Environment | None = None
+    casters: tuple[Caster, ...] = ()
+
+
+UNLIT = Lit(np.zeros((2, 3)), np.zeros((0, LIGHT_FLOATS)), 0, 0)
 
 
 class Lighting:
@@ -58,6 +88,8 @@ class Lighting:
         self._descriptions: dict[Light, list[float]] = {}
         self._changed: set[Light] = set()
         self._rows, self._table = np.zeros(0, np.int64), np.zeros((0, LIGHT_FLOATS))
+        self._sources: list[Light] = []  # like the table, for each of the rows
+        self._are_casting, self._has_shadows, self._has_environment = np.zeros(0, bool), False, False
         self._is_stale, self._copies_seen = False, 0
 
     def place(self, row: int, light: Light | None) -> None:
@@ -81,39 +113,75 @@ class Lighting:
             light._subscribe(self._changed)
             known[light] = _describe(light)
         self._rows, originals = paths.with_copies(self._graph, np.fromiter(self._lights, np.int64, len(self._lights)))
-        self._table = np.array([known[light] for light in self._lights.values()]).reshape(-1, LIGHT_FLOATS)[originals]
+        lights = list(self._lights.values())
+        self._table = np.array([known[light] for light in lights]).reshape(-1, LIGHT_FLOATS)[originals]
+        self._sources = [lights[index] for index in originals.tolist()]
+        self._are_casting = np.array([light._values["shadows"] for light in lights], bool)[originals]
+        self._has_shadows, self._has_environment = bool(self._are_casting.any()), _ENVIRONMENT in self._table[:, KIND]
         self._is_stale = False
         self.version += 1
 
-    def seen_from(self, pose: Array) -> Lit:
-        """At most MAX_LIGHTS, besides the ambient ones that shine everywhere."""
+    def seen_from(self, pose: Array, lens: Lens, exposure: float, facing: Array) -> Lit:
+        """`facing` is the pose that the default lights follow."""
         if not self._lights:
             lights = _DEFAULT_LIGHTS.copy()
-            lights[:, _DIRECTION] = _DEFAULT_DIRECTIONS @ pose[:3]
-            return Lit(_DEFAULT_AMBIENT, lights, len(lights), ())
-        rows = self._graph.table.columns
-        flags = rows.nodes["flags"][self._rows]
-        shown, is_ambient, scopes = flags & HIDDEN == 0, self._table[:, _KIND] == _AMBIENT, None
+            lights[:, _DIRECTION] = _DEFAULT_DIRECTIONS @ facing[:3]
+            return Lit(_DEFAULT_AMBIENT, lights, len(lights), len(lights))
+        flags, kinds = self._graph.table.columns.nodes["flags"][self._rows], self._table[:, KIND]
+        shown, is_ambient, scopes = flags & HIDDEN == 0, kinds == _AMBIENT, None
         if (flags & UNDER_TRAITS).any():
             self._table[:, _SCOPE] = scopes = paths.scopes_of(self._graph, self._rows)
             is_ambient &= scopes == 0
-        ambient, placed = self._table[shown & is_ambient].sum(axis=0), shown & ~is_ambient
-        lights, world = self._table[placed], rows.world[self._rows[placed]].reshape(-1, 4, 3)
-        axes = world[:, :3] / np.maximum(np.linalg.norm(world[:, :3], axis=2, keepdims=True), 1e-30)
-        lights[:, _POSITION], lights[:, _DIRECTION] = world[:, 3] - pose[3], -axes[:, 2]
-        is_area = lights[:, _KIND] == _AREA
+        ambient = self._table[shown & is_ambient].sum(axis=0)
+        which = np.flatnonzero(shown & ~is_ambient & (kinds != _ENVIRONMENT))
+        lights, grid = self._placed(which, pose), None
+        everywhere = len(lights)
+        if len(lights) > _FEW_LIGHTS:
+            kept, everywhere, grid = _chosen(lights, pose, lens, exposure, scopes is not None)
+            which, lights = which[kept], lights[kept]
+        directed = everywhere
+        if scopes is not None:
+            is_ambient = lights[:everywhere, KIND] == _AMBIENT
+            order, directed = np.argsort(is_ambient, kind="stable"), directed - int(is_ambient.sum())
+            lights[:everywhere], which[:everywhere] = lights[order], which[order]
+        lit = Lit(np.array([ambient[_POWER], ambient[_EXTENT]]), lights, directed, everywhere, grid)
+        return lit._replace(
+            scopes=self._number_scopes(lights, scopes),
+            environment=self._environment(shown & (kinds == _ENVIRONMENT)) if self._has_environment else None,
+            casters=self._casters(which, lights, exposure) if self._has_shadows else (),
+        )
+
+    def _axes(self, which: Array) -> tuple[Array, Array]:
+        """Of unit length; and the origins."""
+        world = self._graph.table.columns.world[self._rows[which]].reshape(-1, 4, 3)
+        return world[:, :3] / np.maximum(np.linalg.norm(world[:, :3], axis=2, keepdims=True), 1e-30), world[:, 3]
+
+    def _placed(self, which: Array, pose: Array) -> Array:
+        lights, (axes, origins) = self._table[which], self._axes(which)
+        lights[:, _POSITION], lights[:, _DIRECTION] = origins - pose[3], -axes[:, 2]
+        is_area = lights[:, KIND] == _AREA
         if is_area.any():
             lights[is_area, _EXTENT] = axes[is_area, 0] * lights[is_area, _EXTENT][:, :1]
-        if len(lights) > MAX_LIGHTS:
-            at_eye = lights[:, _POWER].max(axis=1) / np.maximum((lights[:, _POSITION] ** 2).sum(axis=1), 1e-6)
-            is_everywhere = True if scopes is None else scopes[placed] == 0
-            at_eye[(lights[:, _KIND] == _DIRECTIONAL) & (at_eye > 0) & is_everywhere] = np.inf
-            lights = lights[np.argsort(-at_eye, kind="stable")[:MAX_LIGHTS]]
-        directed = len(lights)
-        if scopes is not None:
-            is_ambient = lights[:, _KIND] == _AMBIENT
-            lights, directed = lights[np.argsort(is_ambient, kind="stable")], directed - int(is_ambient.sum())
-        return Lit(np.array([ambient[_POWER], ambient[_EXTENT]]), lights, directed, self._number_scopes(lights, scopes))
+        return lights
+
+    def _environment(self, is_shown: Array) -> Environment | None:
+        """That of the lowest entity."""
+        if not len(which := np.flatnonzero(is_shown)):
+            return None
+        index = which[self._graph.table.columns.entity[self._rows[which]].argmin()]
+        texture, axes = self._sources[index].texture, self._axes(index[None])[0][0]
+        return Environment(texture, np.eye(3) if texture is None else axes, self._table[index, _POWER])
+
+    def _casters(self, which: Array, lights: Array, exposure: float) -> tuple[Caster, ...]:
+        indices = np.flatnonzero(self._are_casting[which] & lights[:, _POWER].any(axis=1))
+        indices = indices[_by_brightness(lights[indices], has_scopes=False)[:MAX_SHADOWS]]
+        (axes, origins), reaches = self._axes(which[indices]), _reaches(lights[indices], exposure).tolist()
+        return tuple(
+            Caster(
+                index, self._rows.item(which[index]), self._sources[which[index]], origins[at], axes[at], reaches[at]
+            )
+            for at, index in enumerate(indices.tolist())
+        )
 
     def _number_scopes(self, lights: Array, scopes: Array | None) -> tuple[int, ...]:
         """Put numbers in place of the rows that the lights have as their scopes."""
@@ -124,8 +192,7 @@ class Lighting:
         chains = sorted(map(self._scopes_down_to, set(rows) - {0}))
         codes = {0: 0}
         for number, chain in enumerate(chains, 1):
-            within = sum(other[: len(chain)] == chain for other in chains[number:])
-            codes[chain[-1]] = number + SCOPE_STEP * (number + within)
+            codes[chain[-1]] = number + SCOPE_STEP * bisect.bisect(chains, [*chain, MAX_ROWS + 1])
         lights[:, _SCOPE] = [codes[row] for row in rows]
         return tuple(chain[-1] for chain in chains)
 
@@ -134,3 +201,51 @@ class Lighting:
         while scope := int(paths.scopes_of(self._graph, self._graph.parent_of(scope))):
             chain.append(scope)
         return chain[::-1]
+
+
+def _reaches(lights: Array, exposure: float) -> Array:
+    """A light's range; or where it has none, how far off it is too faint to see."""
+    with np.errstate(divide="ignore"):
+        ranges = 1 / lights[:, _INVERSE_RANGE]
+    unseen = np.sqrt(lights[:, _POWER].max(axis=1) * exposure / math.pi / _FAINTEST)
+    return np.where(ranges < math.inf, ranges, np.maximum(unseen, 1e-9))
+
+
+def _by_brightness(lights: Array, has_scopes: bool) -> Array:
+    """At the eye, but first the directional lights that shine on everything."""
+    at_eye = lights[:, _POWER].max(axis=1) / np.maximum((lights[:, _POSITION] ** 2).sum(axis=1), 1e-6)
+    is_everywhere = lights[:, _SCOPE] == 0 if has_scopes else True
+    at_eye[(lights[:, KIND] == _DIRECTIONAL) & (at_eye > 0) & is_everywhere] = np.inf
+    return np.argsort(-at_eye, kind="stable")
+
+
+def _chosen(
+    lights: Array, pose: Array, lens: Lens, exposure: float, has_scopes: bool
+) -> tuple[Array, int, Grid | None]:
+    """The indices of the lights that count; how many of the first of them every pixel looks at; a grid of the rest."""
+    has_place = np.isin(lights[:, KIND], (_POINT, _SPOT))
+    is_local = has_place & (lights[:, _INVERSE_RANGE] > 0)
+    general = np.flatnonzero(~is_local)
+    if len(general) > MAX_LIGHTS:
+        general, others = np.split(general[_by_brightness(lights[general], has_scopes)], [MAX_LIGHTS])
+        others = others[has_place[others]]
+        is_local[others], lights[others, _INVERSE_RANGE] = True, 1 / _reaches(lights[others], exposure)
+    local = np.flatnonzero(is_local)
+    spheres = _spheres(lights[local], pose)
+    seen = np.flatnonzero(are_in_view(spheres, lens))
+    if len(seen) > MAX_LOCAL_LIGHTS:
+        seen = seen[_by_brightness(lights[local[seen]], has_scopes)[:MAX_LOCAL_LIGHTS]]
+    kept = np.concatenate([general, local[seen]])
+    if len(kept) <= _FEW_LIGHTS or not len(seen):
+        return kept, len(kept), None
+    return kept, len(general), grid_of(spheres[seen], lens)
+
+
+def _spheres(lights: Array, pose: Array) -> Array:
+    """Around what each point or spot light reaches, in the view's space: x, y, depth and radius."""
+    ranges, (scales, offsets, _) = 1 / lights[:, _INVERSE_RANGE], lights[:, _EXTENT].T
+    cosines = np.where(scales > 0, -offsets / np.maximum(scales, 1e-9), 0).clip(0, 1)
+    is_narrow = cosines > math.sqrt(0.5)
+    ahead = ranges * np.where(is_narrow, 0.5 / np.maximum(cosines, 0.5), cosines)
+    centers = (lights[:, _POSITION] + lights[:, _DIRECTION] * ahead[:, None]) @ pose[:3].T * (1, 1, -1)
+    return np.column_stack([centers, np.where(is_narrow, ahead, ranges * np.sqrt(1 - cosines**2))])

@@ -26,7 +26,11 @@ class Pipeline(NamedTuple):
     double_sided: bool
     masked: bool
     code: Code
-    recipe: Recipe | None  # of a built-in tree, which alone can be drawn as an impostor
+    recipe: Recipe | None  # where an impostor can stand in: for a built-in tree with no transformed UVs
+
+    @property
+    def is_solid(self) -> bool:
+        return self.queue is Queue.OPAQUE and not self.masked and not self.code.makes_holes
 
 
 class Interned(Generic[Key]):
@@ -91,7 +95,7 @@ class MaterialRegistry:
         self.uniforms = UniformValues()
         self.changed: set[Material] = set()
         self._texture_users = Counter[Texture]()
-        self.holders = defaultdict[int, set[int]](set)  # the LODs that have a slot as a level
+        self.holders = defaultdict[int, set[int]](set)  # the LODs that have a slot as a level; 0 for a pass
         self._observers = observers
         self._describe(0)
 
@@ -128,19 +132,22 @@ class MaterialRegistry:
         shader: Any = values["shader"]
         recipe = None if shader is not None else Recipe.of(material)
         woven = shader._woven if recipe is None else built_in.woven(recipe)
-        textures, uniforms = woven.pack(material, shader._defaults if recipe is None else woven.defaults)
+        defaults = shader._defaults if recipe is None else woven.defaults
+        if recipe is not None and recipe.placed:
+            defaults, recipe = defaults | woven.fitting(recipe.uniforms(material)), None
+        textures, uniforms = woven.pack(material, defaults)
         cutoff = values["alpha_cutoff"]
         pipeline = Pipeline(queue, values["double_sided"], cutoff is not None, woven.code, recipe)
         for texture, _ in textures:
             self._texture_users[texture] += 1
-        is_solid = queue is Queue.OPAQUE and not pipeline.masked and not woven.code.makes_holes
-        solid_sides = 1 + pipeline.double_sided if is_solid else 0
+        solid_sides = 1 + pipeline.double_sided if pipeline.is_solid else 0
         numbers = self.pipelines.hold(pipeline), self.texture_sets.hold(textures)
         state = (*numbers, queue.value, values["override"], solid_sides)
         columns = self.table.columns
         columns.state[slot] = state
         rest = (values["metallic"], values["roughness"], self.uniforms.put(slot, uniforms), 0)
-        factors = (*values["color"], *values["emissive"], cutoff or 0, *rest)
+        glow = (item * values["emissive_strength"] for item in values["emissive"])
+        factors = (*values["color"], *glow, cutoff or 0, *rest)
         columns.factors[slot] = np.array(factors)
         for observer in self._observers:
             observer.material_changed(slot)

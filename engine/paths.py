@@ -66,3 +66,15 @@ def scopes_of(graph: Graph, rows: Array | int) -> Array:
     """The nearest scope of light, or 0."""
     columns = graph.table.columns
     return np.where(columns.nodes["flags"][rows] & UNDER_TRAITS, columns.traits["scope"][rows], 0)
+
+
+def techniques_of(graph: Graph, rows: Array | int) -> Array:
+    """The nearest row that has a technique, or 0."""
+    columns = graph.table.columns
+    return np.where(columns.nodes["flags"][rows] & UNDER_TRAITS, columns.traits["technique"][rows], 0)
+
+
+def are_cut(graph: Graph, rows: Array | int) -> Array:
+    """Whether a technique may take some of their surface away."""
+    columns = graph.table.columns
+    return np.where(columns.nodes["flags"][rows] & UNDER_TRAITS, columns.traits["is_cut"][rows] != 0, False)

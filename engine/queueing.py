@@ -107,6 +107,11 @@ class Queues:
             detail.gather_shares(selection, rows.nodes, listing.rows, self.shares)
             self.shares[opaque:count], self.shares[count:] = 0, -self.shares[count:]
 
+    @property
+    def drawn(self) -> int:
+        """The end of the rows that draws refer to."""
+        return self.ends[2] if self.shares is None else len(self.rows)
+
     def levels(self) -> Array:
         """Of the first `count` rows."""
         draws = self.draws[self.draws[:, queues.FIRST] < self.count]

@@ -76,6 +76,9 @@ class World(Protocol):
     def watch(self, kind: type) -> list[int]:
         """From now on, the list gets each entity on which a game's own kind of component comes or goes."""
 
+    def follow(self, kind: type) -> None:
+        """Add to the kinds whose coming and going are changes. No entity has one yet."""
+
     def holders(self, kind: type) -> Collection[int]:
         """The entities that have a kind which is watched, with those that are dead."""
 
@@ -193,6 +196,10 @@ class HookedWorld:
             self._watch_own(kind, self._own_journals.setdefault(kind, []))
         return self._own_journals[kind]
 
+    def follow(self, kind: type) -> None:
+        self._kinds = [kind, *self._kinds]
+        self._watch_own(kind, self._changes.journal)
+
     def holders(self, kind: type) -> Collection[int]:
         return self._sets.get(kind, ())
 
@@ -302,6 +309,9 @@ class PolledWorld:
             self._own_journals[kind] = []
             self.has_changes()
         return self._own_journals[kind]
+
+    def follow(self, kind: type) -> None:
+        self._kinds = [kind, *self._kinds]
 
     def holders(self, kind: type) -> Collection[int]:
         return [entity for entity, held in self.entities.items() if kind in held]

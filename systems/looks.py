@@ -14,13 +14,16 @@ from esper3d.components import (
     Occluder,
     Proxy,
     Streamed,
+    Technique,
 )
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels.layout import (
+    CUTS,
     DETAILED,
     FOLDS,
     HAS_HIDDEN,
     HAS_OCCLUDER,
+    HAS_TECHNIQUE,
     HAS_TRAITS,
     IS_BILLBOARD,
     IS_SCOPE,
@@ -51,6 +54,8 @@ class Looks:
             shape, bounds, material = proxy.mesh, proxy.bounds, proxy.material or material
             flags = flags & ~STREAMS | FOLDS
         kinds = SETS_LAYERS * (layers is not None) | IS_SCOPE * (LightScope in held) | IS_BILLBOARD * bool(billboard)
+        for technique in Technique._kinds.intersection(held):
+            kinds |= HAS_TECHNIQUE | CUTS * technique._may_cut
         if kinds or folds:
             traits, flags = self._graph.table.columns.traits[row], flags | HAS_TRAITS
             traits["kinds"], traits["own_layers"] = kinds, 0 if layers is None else layers._mask

@@ -79,7 +79,7 @@ class Queries(SceneBase):
             sight = self._sight(camera, size, layers, folding=True)
             if not (0 < x < sight.size[0] and 0 < y < sight.size[1]):
                 return None
-            return self._hit(picking.pick(self._steps.graph, sight, x, y, self._steps.culling))
+            return self._hit(picking.pick(self._steps.graph, sight, x, y, self._steps.framing.culling))
 
     def nearest(
         self, point: VectorLike, max_distance: float = math.inf, *, layers: Several = None, ignore: Several = None

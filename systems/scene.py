@@ -11,12 +11,15 @@ from weakref import WeakSet
 
 import moderngl
 
-from esper3d.components import Camera, Proxy
+from esper3d.components import Camera, Proxy, RenderTexture
 from esper3d.components.checks import Array, VectorLike, choice, flag, positive, read_only, refusal
 from esper3d.components.color import rgba
+from esper3d.components.render_texture import CHANNELS
 from esper3d.components.snapshot import Snapshot, snapshot
 from esper3d.engine.gl.context import is_released, with_headless_context
-from esper3d.engine.gl.renderer import CHANNELS, Look, Renderer
+from esper3d.engine.gl.renderer import Renderer
+from esper3d.engine.techniques.shot import TONE_MAPPINGS, Look
+from esper3d.engine.techniques.side_views import Cameras
 from esper3d.engine.visibility.pvs import PVS
 from esper3d.engine.window import Window
 from esper3d.systems import baking, bulk, loop, proxies, query_input
@@ -92,6 +95,15 @@ class Scene(Queries, OpenGraph):
         self._look = self._look._replace(exposure=positive("exposure", value))
 
     @property
+    def tone_mapping(self) -> str:
+        """How lit colours come down to white: `"soft"` (the default), `"neutral"`, `"filmic"` or `"none"`."""
+        return self._look.tone_mapping
+
+    @tone_mapping.setter
+    def tone_mapping(self, name: str) -> None:
+        self._look = self._look._replace(tone_mapping=choice("tone_mapping", name, TONE_MAPPINGS))
+
+    @property
     def samples(self) -> int:
         """Anti-aliasing samples a pixel: 1, 2, 4 (the default), 8 or 16, as far as OpenGL has them."""
         return self._look.samples
@@ -105,12 +117,12 @@ class Scene(Queries, OpenGraph):
     @property
     def culling(self) -> bool:
         """Set it to `False` to list and draw all that is not hidden, for comparison."""
-        return self._steps.culling
+        return self._steps.framing.culling
 
     @culling.setter
     def culling(self, on: bool) -> None:
         with self._steps.lock:
-            self._steps.culling = flag("culling", on)
+            self._steps.framing.culling = flag("culling", on)
             self._steps.frames.clear()
 
     @property
@@ -213,7 +225,8 @@ class Scene(Queries, OpenGraph):
         """Render to an array, top row first. It needs no screen.
 
         `"color"` gives sRGB bytes (h, w, 4); `"entity"` ids, 0 where empty; `"depth"` metres along -Z, infinite where
-        empty; `"normal"` unit vectors in world space (h, w, 3), zero where empty.
+        empty; `"normal"` unit vectors in world space (h, w, 3), zero where empty; `"albedo"` bytes, as under an even
+        white light; `"uv"` texture coordinates (h, w, 2).
         """
         choice("channel", channel, CHANNELS)
         with self._steps.lock:
@@ -232,6 +245,17 @@ class Scene(Queries, OpenGraph):
             if self._window is not None:
                 self._window._make_current()
             return renderer.snapshot(entity, frame, pixels, channel, self._look_now())
+
+    def gl_texture(self, texture: RenderTexture) -> moderngl.Texture | None:
+        """The object on `scene.ctx` that holds a texture's pixels, top row first; `None` until it has been drawn.
+
+        It belongs to the scene, which replaces it when its size changes.
+        """
+        if not isinstance(texture, RenderTexture):
+            raise refusal("texture", "a RenderTexture", texture)
+        if self._renderer is None:
+            raise SceneError("the scene has no context: give install() one, or use snapshot() for an array")
+        return self._renderer.gl_texture(texture)
 
     def draw(self, camera: int | None = None) -> None:
         """Draw now, into the viewport of the bound framebuffer. `esper.process()` does this for `scene.camera`."""
@@ -308,7 +332,10 @@ class Scene(Queries, OpenGraph):
             self._renderer, self._window, self._main_size = renderer, window, None
 
     def _new_renderer(self, ctx: moderngl.Context) -> Renderer:
-        return Renderer(ctx, self._steps.graph, self._steps.lighting, self._steps.mirror.rare[Camera])
+        steps, mirror = self._steps, self._steps.mirror
+        return Renderer(
+            ctx, steps.framing, steps.lighting, mirror.techniques, Cameras(mirror.rare[Camera], mirror.row_of)
+        )
 
     def _describe(self) -> str:
         if self.camera is None:

@@ -1,23 +1,15 @@
 """What the parts of `Scene` share: the steps, and the default camera and size."""
 
-import operator
 from typing import Any
 
 from esper3d.components import Camera
-from esper3d.components.checks import refusal
-from esper3d.components.texture import MAX_SIDE
+from esper3d.components.checks import picture_size
 from esper3d.systems.errors import SceneError
 from esper3d.systems.steps import Size, Steps, entity_id
 
 
 def checked_size(value: Any) -> Size:
-    try:
-        width, height = map(operator.index, value)
-        if 0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE:
-            return width, height
-    except (TypeError, ValueError):
-        pass
-    raise refusal("size", f"a width and a height from 1 to {MAX_SIDE} pixels", value)
+    return picture_size("size", value)
 
 
 class SceneBase:
@@ -30,13 +22,15 @@ class SceneBase:
 
     @property
     def camera(self) -> int | None:
-        """The camera that is drawn. Unless one is set and still there, it is that with the lowest id, if any."""
+        """The camera that is drawn: the one that was set, or else the lowest id, passing over any with `RenderTo`."""
         mirror = self._steps.mirror
         with self._steps.lock:
             self._steps.sync()
         cameras, chosen = mirror.rare[Camera], self._chosen_camera
         if chosen is not None and chosen[0] in cameras and chosen[1] == mirror.generation:
             return chosen[0]
+        if mirror.techniques.feeders:
+            return min(cameras.keys() - mirror.techniques.feeders.values(), default=min(cameras, default=None))
         return min(cameras) if cameras else None
 
     @camera.setter

@@ -9,15 +9,15 @@ from weakref import WeakSet
 
 import numpy as np
 
-from esper3d.components import Camera, Instance, Occluder, Portal, Proxy, Room, Switch, Transform
+from esper3d.components import Camera, Instance, Occluder, Portal, Proxy, Room, Switch, Technique, Transform
 from esper3d.components.checks import Array
 from esper3d.components.layers import ALL_LAYERS
 from esper3d.engine.frame import Frame
+from esper3d.engine.framing import Framing
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels.frustum import Planes
 from esper3d.engine.lens import Lens
 from esper3d.engine.lighting import Lighting
-from esper3d.engine.queueing import Queues, Workspace, background_rows
 from esper3d.engine.visibility.baked import BakedCulling
 from esper3d.engine.visibility.depth import DepthCulling
 from esper3d.engine.visibility.rooms import RoomCulling
@@ -25,7 +25,7 @@ from esper3d.systems.errors import SceneError, combined
 from esper3d.systems.groups import Groups
 from esper3d.systems.instances import Instances
 from esper3d.systems.switches import Switches
-from esper3d.systems.sync import Sync
+from esper3d.systems.sync import Sync, add_technique_kind
 
 Size = tuple[int, int]
 _SPARE_FRAMES = 8
@@ -50,7 +50,7 @@ class Steps:
         self.lighting = Lighting(self.graph)
         self.mirror = Sync(self.graph, self.lighting, Steps._reclaim, self._sync_quietly)
         self.mirror.settlers = {Instance: Instances, Switch: Switches}
-        self.culling = True
+        self.framing = Framing(self.graph)
         self.own_cull: OwnCull | None = None
         self.react: Callable[[], None] | None = None  # applies what cells and rules drive
         self.subscriptions: list[Any] = []
@@ -59,8 +59,7 @@ class Steps:
         self._rooms: RoomCulling | None = None
         self._changed_portals: set[Portal] = set()
         self._groups = Groups(self.mirror)
-        self.planes, self._workspace = Planes.empty(), Workspace()
-        self._background: tuple[int, Array] = (-1, np.zeros(0, np.int64))
+        self.planes = Planes.empty()
         Steps._all.add(self)
 
     @staticmethod
@@ -77,6 +76,12 @@ class Steps:
                 steps.mirror.world.keep_alive(None)
 
     @staticmethod
+    def follow_everywhere(technique: type) -> None:
+        add_technique_kind(technique)
+        for steps in list(Steps._all):
+            steps.mirror.world.follow(technique)
+
+    @staticmethod
     def _reclaim(transform: Transform) -> None:
         """Free a transform, if its entity in another world has gone."""
         Steps.sync_all()
@@ -91,7 +96,7 @@ class Steps:
 
     @cached_property
     def _depth(self) -> DepthCulling:
-        return DepthCulling(self._workspace)
+        return DepthCulling(self.framing.workspace)
 
     def _catch_up(self) -> None:
         with self.lock:
@@ -144,16 +149,17 @@ class Steps:
 
         row, lens = self.mirror.row_of[camera], Lens.of(component, size)
         layers = ALL_LAYERS if settings["layers"] is None else settings["layers"]._mask
-        frame = Frame(self.graph, row, lens, self.planes, self.culling, layers)
+        frame = Frame(self.graph, row, lens, self.planes, self.framing.culling, layers)
         if self.mirror.rare[Proxy] or arrivals[Proxy]:
             while self._groups.review(camera, frame, lens.metres(settings["pixel_error"], size[1])):
                 self.bounds()
-                frame = Frame(self.graph, row, lens, self.planes, self.culling, layers)
+                frame = Frame(self.graph, row, lens, self.planes, self.framing.culling, layers)
         if self.own_cull is not None:
             self._filter(camera, frame, self.own_cull)
-        if self.culling:
-            if settings["min_pixels"]:
-                frame.drop_small(lens.metres(settings["min_pixels"], size[1]))
+        if self.framing.culling and settings["min_pixels"]:
+            frame.drop_small(lens.metres(settings["min_pixels"], size[1]))
+        # A camera that cuts surfaces away may see through any wall.
+        if self.framing.culling and not (self.mirror.techniques.held and self.mirror.techniques.may_cut(camera)):
             if self.baked is not None:
                 self.baked.apply(frame)
             if self._rooms is not None:
@@ -169,14 +175,8 @@ class Steps:
     def queue(self, camera: int, size: Size) -> Frame:
         frame = self.cull(camera, size)
         if not frame.is_queued:
-            if self._background[0] != self.graph.content_version:
-                self._background = (self.graph.content_version, background_rows(self.graph))
-            lens, pixel_error = frame.lens, self.frames[camera, size][0]["pixel_error"]
-            selection = self.graph.selection((camera, size), lens.metres(pixel_error, size[1]), lens.orthographic)
-            viewpoint, background = (frame.pose, lens.orthographic), frame.admit_background(self._background[1])
-            with frame.turning:
-                frame.queues = Queues(self.graph, self._workspace, frame.survivors, background, viewpoint, selection)
-            frame.is_queued = True
+            allowance = frame.lens.metres(self.frames[camera, size][0]["pixel_error"], size[1])
+            self.framing.queue(frame, (camera, size), allowance, self.framing.background())
         return frame
 
     def unfold_all(self) -> None:
@@ -223,3 +223,4 @@ def entity_id(name: str, value: Any) -> int:
 
 
 Transform._sync_scenes = Steps.sync_all
+Technique._on_new_kind = Steps.follow_everywhere

@@ -27,6 +27,7 @@ from esper3d.components import (
     Room,
     Streamed,
     Switch,
+    Technique,
     Transform,
 )
 from esper3d.components.checks import Array
@@ -34,6 +35,7 @@ from esper3d.engine.graph import Graph
 from esper3d.engine.kernels.layout import COPY, HAS_TRANSFORM, MAX_ROWS
 from esper3d.engine.kernels.structure import EDIT_COLUMNS, ENTITY, PARENT, ROW
 from esper3d.engine.lighting import Lighting
+from esper3d.engine.techniques.registry import TechniqueRegistry
 from esper3d.systems.errors import SceneError, shortened
 from esper3d.systems.esper_world import Changes, Components, watch_current_world
 from esper3d.systems.looks import Looks
@@ -51,10 +53,16 @@ class Settler(Protocol):
 # Few entities have these, so they are kept in dictionaries and not in rows.
 _FOLLOWED = (Room, Portal, Proxy, Streamed, Instance, Switch)
 _RARE = frozenset((Camera, Light, OrbitControl, FlyControl, Occluder, Billboard, *_FOLLOWED))
-_UNUSUAL = _RARE | {Bounds, Hidden, LOD, Layers, LightScope}
+_NOTED = {*_RARE, *Technique._kinds}
+_UNUSUAL = _NOTED | {Bounds, Hidden, LOD, Layers, LightScope}
 _CONTENT = _UNUSUAL | {Transform, Parent, Mesh, Material}
 OUR_KINDS = _CONTENT | {Anchor}
 _NOTHING: Components = {}
+
+
+def add_technique_kind(kind: type) -> None:
+    for kinds in (_NOTED, _UNUSUAL, _CONTENT, OUR_KINDS):
+        kinds.add(kind)
 
 
 class Sync:
@@ -72,6 +80,7 @@ class Sync:
         self.row_of: dict[int, int] = {}  # an entity's original place
         self.transforms: list[Transform | None] = [None]  # by row
         self.rare: dict[type, dict[int, Any]] = {kind: {} for kind in _RARE}
+        self.techniques = TechniqueRegistry(graph)
         self.errors: list[SceneError] = []
         self.generation = 0  # counts cleared databases, after which ids mean other entities
         # The entities on which a component came or went, for whoever follows that kind.
@@ -292,7 +301,7 @@ class Sync:
         return True
 
     def _note_rare(self, entity: int, row: int, held: Components) -> None:
-        if entity not in self._with_rare and _RARE.isdisjoint(held):
+        if entity not in self._with_rare and _NOTED.isdisjoint(held):
             return
         self._with_rare.discard(entity)
         for kind, components in self.rare.items():
@@ -306,6 +315,12 @@ class Sync:
                     (self.folded if kind is Proxy else self.streamed_in).discard(entity)
                 if kind is Proxy:
                     self._looks.let_go(entity)
+        kinds = [kind for kind in held if kind in Technique._kinds]
+        if kinds or entity in self.techniques.held:
+            self.techniques.place(
+                entity, tuple(held[kind] for kind in kinds if self._is_usable(entity, kind, held[kind]))
+            )
+            self._with_rare.update([entity] * bool(kinds))
         self._lighting.place(row, self.rare[Light].get(entity))
         self.graph.has_billboards = bool(self.rare[Billboard])
 

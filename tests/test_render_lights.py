@@ -137,7 +137,7 @@ def test_the_default_light_follows_the_camera(scene, wall):
     np.testing.assert_array_equal(middle(scene, camera=behind), from_front)
 
 
-def test_of_more_than_64_lights_the_brightest_at_the_camera_are_used(scene):
+def test_of_more_than_64_lights_with_no_range_the_brightest_at_the_camera_are_exact(scene):
     for _ in range(70):
         place(Light.directional(intensity=0))
         place(Light.point("red", 1), (0, 0, 30))

@@ -11,7 +11,7 @@ from esper3d.components.checks import Array, Floats
 from esper3d.engine.frame import Frame
 from esper3d.engine.gl import raw
 from esper3d.engine.gl.device import Device
-from esper3d.engine.gl.programs import TILE_LAYERS, Variant, set_uniforms
+from esper3d.engine.gl.programs import TILE_LAYERS, set_uniforms
 from esper3d.engine.gl.uploads import Uploads
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels.drawing import FIRST_MAP_UNIT
@@ -179,12 +179,12 @@ class Atlas:
         slot, gl = graph.shapes.mesh_slots[id(mesh)], self._device.gl
         uploads.prepare_geometry(slot, mesh)
         uploads.prepare_maps(textures, subject.textures)
-        _, vertex_array, _, indices = uploads.geometries[slot].item()
+        _, vertex_array, _, indices, _ = uploads.geometries[slot].item()
         _, targets, names = uploads.map_sets[textures].item()
         for index in np.flatnonzero(names).tolist():
             gl.glActiveTexture(raw.TEXTURE0 + FIRST_MAP_UNIT + index)
             gl.glBindTexture(int(targets[index]), int(names[index]))
-        program, _ = self._device.programs.get(subject.pipeline, "color", Variant.TILE)
+        program, _ = self._device.programs.get(subject.pipeline, frozenset(["TILE"]))
         set_uniforms(program, e3_sphere=sphere, e3_tile_cutoff=max(subject.cutoff, -1e30))
         gl.glUseProgram(program.glo)
         gl.glBindVertexArray(vertex_array)

@@ -1,5 +1,7 @@
 """What all scenes share on one context: programs, render targets, and objects waiting to be released."""
 
+import math
+from collections.abc import Hashable
 from functools import cached_property
 from importlib.resources import files
 from typing import Any, NamedTuple, Self
@@ -7,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import moderngl
 import numpy as np
 
+from esper3d.components.checks import Floats
 from esper3d.engine.gl import raw
 from esper3d.engine.gl.context import no_opengl
 from esper3d.engine.gl.programs import Programs, set_uniforms
@@ -14,6 +17,7 @@ from esper3d.engine.kernels.drawing import Calls
 
 PICTURE_UNIT, DEPTH_UNIT = 2, 3
 _TARGETS_KEPT = 4
+_DEPTH24_STENCIL8, _DEPTH_STENCIL, _UNSIGNED_INT_24_8, _DEPTH_STENCIL_ATTACHMENT = 0x88F0, 0x84F9, 0x84FA, 0x821A
 
 
 class Target(NamedTuple):
@@ -39,8 +43,9 @@ class Device:
         # Users go at any time and on any thread, so their objects wait here until the context is current.
         self.garbage: list[Any] = []
         self.programs = Programs(ctx, self.garbage)
-        self._presenters: dict[int, moderngl.VertexArray] = {}
-        self._targets: dict[tuple[tuple[int, int], str, int], Target] = {}
+        self._covers: dict[tuple[str, str], moderngl.VertexArray] = {}
+        self._targets: dict[Hashable, Target] = {}
+        self._targets_in_use: set[Hashable] = set()  # by this draw
         self._constants: dict[float, moderngl.Buffer] = {}
 
     @classmethod
@@ -55,6 +60,10 @@ class Device:
         return self.ctx.program(_source("attributes.vert"), varyings=("sum",))
 
     def collect_garbage(self) -> None:
+        while len(self._targets) > max(_TARGETS_KEPT, len(self._targets_in_use)):
+            oldest = self._targets.pop(next(iter(self._targets)))
+            self.garbage += (oldest.framebuffer, oldest.color, oldest.depth)
+        self._targets_in_use.clear()
         while self.garbage:
             self.garbage.pop().release()
 
@@ -68,8 +77,9 @@ class Device:
     def no_vertices(self) -> moderngl.VertexArray:
         return self.ctx.vertex_array(self.attributes, [])
 
-    def target(self, size: tuple[int, int], dtype: str, samples: int = 1) -> Target:
-        key = (size, dtype, samples)
+    def target(self, size: tuple[int, int], dtype: str, samples: int = 1, has_stencil: bool = False) -> Target:
+        key = (size, dtype, samples, has_stencil)
+        self._targets_in_use.add(key)
         target = self._targets.pop(key, None)
         if target is None:
             if max(size) > self.largest_side:
@@ -81,22 +91,66 @@ class Device:
                 depth.compare_func = ""
             framebuffer = self.ctx.framebuffer([color], depth)
             self.gl.glBindFramebuffer(raw.FRAMEBUFFER, framebuffer.glo)
+            if has_stencil:
+                self._add_stencil(depth)
             target = Target(framebuffer, color, depth, max(1, *self.gl.integers(raw.SAMPLES)))
         self._targets[key] = target  # the dictionary is in order of last use
-        if len(self._targets) > _TARGETS_KEPT:
-            oldest = self._targets.pop(next(iter(self._targets)))
-            self.garbage += (oldest.framebuffer, oldest.color, oldest.depth)
         return target
 
-    def present(self, target: Target) -> None:
-        """Draw a target's picture and depth over the viewport of the bound framebuffer."""
-        samples = target.samples
-        if samples not in self._presenters:
-            program = self.ctx.program(_source("present.vert"), _source("present.frag", f"#define SAMPLES {samples}"))
-            set_uniforms(program, picture=PICTURE_UNIT, depth=DEPTH_UNIT)
-            self._presenters[samples] = self.ctx.vertex_array(program, [])
-        presenter = self._presenters[samples]
-        set_uniforms(presenter.program, size=target.color.size)
+    def _add_stencil(self, depth: moderngl.Texture) -> None:
+        """moderngl has no format with one, so the bound framebuffer's depth texture is given other storage."""
+        gl, kind = self.gl, raw.TEXTURE_2D_MULTISAMPLE if depth.samples else raw.TEXTURE_2D
+        depth.use(DEPTH_UNIT)
+        if depth.samples:
+            gl.glTexImage2DMultisample(kind, depth.samples, _DEPTH24_STENCIL8, *depth.size, 1)
+        else:
+            gl.glTexImage2D(kind, 0, _DEPTH24_STENCIL8, *depth.size, 0, _DEPTH_STENCIL, _UNSIGNED_INT_24_8, None)
+        gl.glFramebufferTexture2D(raw.FRAMEBUFFER, _DEPTH_STENCIL_ATTACHMENT, kind, depth.glo, 0)
+
+    def begin(self, target: Target, color: Floats, region: Floats | None = None) -> None:
+        """Bind and clear it, or only a part: left, top, right and bottom, from 0 to 1."""
+        gl = self.gl
+        self.aim(target.framebuffer, region)
+        gl.glDepthMask(1)
+        gl.glDepthFunc(raw.LEQUAL)
+        gl.glBlendFuncSeparate(raw.ONE, raw.ONE_MINUS_SRC_ALPHA, raw.ONE, raw.ONE_MINUS_SRC_ALPHA)
+        gl.clear(color)
+
+    def aim(self, framebuffer: moderngl.Framebuffer, region: Floats | None = None) -> None:
+        gl, (width, height) = self.gl, framebuffer.size
+        gl.glBindFramebuffer(raw.FRAMEBUFFER, framebuffer.glo)
+        gl.glViewport(0, 0, width, height)
+        gl.switch(raw.SCISSOR_TEST, region is not None)
+        if region is not None:
+            left, top, right, bottom = region
+            x, y = int(left * width), int((1 - bottom) * height)
+            gl.glScissor(x, y, math.ceil(right * width) - x, math.ceil((1 - top) * height) - y)
+
+    def cover(self, name: str, header: str = "", **uniforms: Any) -> None:
+        """Run one of this package's fragment shaders over the viewport of the bound framebuffer."""
+        if (name, header) not in self._covers:
+            program = self.ctx.program(_source("cover.vert"), _source(f"{name}.frag", header))
+            self._covers[name, header] = self.ctx.vertex_array(program, [])
+        cover = self._covers[name, header]
+        set_uniforms(cover.program, **uniforms)
+        self.gl.switch(raw.CULL_FACE, False)
+        self.gl.switch(raw.CLIP_DISTANCE0, False)
+        self.gl.glDepthFunc(raw.ALWAYS)
+        cover.render(moderngl.TRIANGLES, 3)
+
+    def present(self, target: Target, blend: bool) -> None:
+        """Draw a target's picture, as sRGB, and its depth over the viewport of the bound framebuffer."""
+        self.gl.blend(blend)
+        self.gl.glBlendFuncSeparate(raw.SRC_ALPHA, raw.ONE_MINUS_SRC_ALPHA, raw.ONE, raw.ONE_MINUS_SRC_ALPHA)
+        self.gl.glDepthMask(1)
         target.color.use(PICTURE_UNIT)
         target.depth.use(DEPTH_UNIT)
-        presenter.render(moderngl.TRIANGLES, 3)
+        header = f"#define SAMPLES {target.samples}"
+        self.cover("present", header, picture=PICTURE_UNIT, depth=DEPTH_UNIT, size=target.color.size)
+
+    def resolve(self, target: Target, is_mirrored: bool) -> None:
+        """Copy a target's picture into the bound framebuffer as a texture's: top row first, with plain alpha."""
+        self.gl.blend(False)
+        target.color.use(PICTURE_UNIT)
+        header = f"#define SAMPLES {target.samples}"
+        self.cover("resolve", header, picture=PICTURE_UNIT, size=target.color.size, is_mirrored=is_mirrored)

@@ -1,66 +1,120 @@
-"""What each camera's frame has on the GPU: its instances and uniforms, sent only when they change."""
+"""What each view has on the GPU: its instances and uniforms, sent only when they change."""
 
 import weakref
-from collections.abc import Container
+from collections.abc import Container, Hashable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from esper3d.components import Texture
-from esper3d.components.checks import Array
+from esper3d.components.checks import Array, Floats
 from esper3d.engine.frame import Frame
 from esper3d.engine.gl.atlas import Atlas, Run
 from esper3d.engine.gl.device import Device
-from esper3d.engine.gl.programs import INSTANCES_UNIT, Variant
-from esper3d.engine.gl.uploads import RecordTexture, Uploads
-from esper3d.engine.graph import Graph
+from esper3d.engine.gl.programs import EXTRAS_UNIT, INSTANCES_UNIT, LIGHTS_UNIT, POSES_UNIT, Flags
+from esper3d.engine.gl.records import RecordTexture
+from esper3d.engine.gl.uploads import Uploads
 from esper3d.engine.kernels import queues, traits
 from esper3d.engine.lens import Lens
-from esper3d.engine.lighting import LIGHT_FLOATS, MAX_LIGHTS, Lighting, Lit
+from esper3d.engine.lighting import KIND, KIND_STEP, LIGHT_FLOATS, MAX_LIGHTS, Lit
+from esper3d.engine.recent import Recent
+from esper3d.engine.techniques.shot import Shot
+from esper3d.engine.techniques.styling import Styling
 
-_HEADER_FLOATS = 56  # of the block in frame.glsl, before its lights
+# In the block of frame.glsl, in floats: where its lights end; where the part for a pass starts; and its own end.
+_LIGHTS_END = 56 + MAX_LIGHTS * LIGHT_FLOATS
+_PASS_START, _BLOCK_END = _LIGHTS_END + 28, _LIGHTS_END + 40
 _NO_OFFSET = np.zeros((1, 3))
+_POSE, _STYLE, _ENTITY = range(3)  # of an instance's extras
 _CAMERAS_KEPT = 16
+NO_FLAGS = frozenset[str]()
+# Texels, and for each light with a shadow: its index, and the texel at which that is described.
+ShadowRecords = tuple[Array, tuple[tuple[int, int], ...]]
 
 
-class CameraCopy:
-    """Of the frame that a camera last drew."""
-
-    draws: Array
-    variant: Variant
-
-    def __init__(self, device: Device) -> None:
-        self.instances = RecordTexture(device)
-        self.block = device.ctx.buffer(reserve=4 * (_HEADER_FLOATS + MAX_LIGHTS * LIGHT_FLOATS), dynamic=True)
-        self.frame: Any = lambda: None  # a weak reference
-        self.lit_by: tuple[int, float] | None = None
-        self.scopes: tuple[int, ...] = ()
-        self.impostors: list[Run] = []
-        self.dressed_at: tuple[int, int] | None = None
-
-    def bind(self) -> None:
-        self.block.bind_to_uniform_block(0)
-        self.instances.texture.use(INSTANCES_UNIT)
-
-
-@lru_cache(_CAMERAS_KEPT)
-def _projections(lens: Lens) -> tuple[Array, float]:
+@lru_cache(64)
+def projections(lens: Lens) -> tuple[Array, float]:
     """Those of the scene and of the background, transposed as GLSL reads them; and the shader's `inverse_far`."""
     clip_from_view, inverse_far = lens.clip_for_drawing()
     return np.array([clip_from_view.T, lens.for_background().clip_from_view().T]), inverse_far
 
 
-def _uniforms(frame: Frame, lit: Lit, exposure: float) -> Array:
-    (above, below), lights = lit.ambient.tolist(), lit.lights
-    projections, inverse_far = _projections(frame.lens)
-    matrices = projections.copy()
-    matrices[:, :3] = frame.pose[:3].T @ projections[:, :3]
-    right, up, back, eye = frame.pose.tolist()
-    camera = (*right, inverse_far, *up, frame.lens.orthographic, *back, exposure, *eye, 0)
-    scalars = (*camera, *above, lit.directed, *below, len(lights))
-    block: Array = np.concatenate((matrices, scalars, lights), axis=None, dtype=np.float32)
-    return block
+class ViewCopy:
+    """Of the frame that a view last drew."""
+
+    draws: Array
+
+    def __init__(self, device: Device) -> None:
+        self._device = device
+        self.instances, self.extras, self.poses, self.light_table = (RecordTexture(device) for _ in range(4))
+        self.block = device.ctx.buffer(reserve=4 * _BLOCK_END, dynamic=True)
+        self.frame: Any = lambda: None  # a weak reference
+        self.lit: Lit | None = None
+        self.shadows: ShadowRecords | None = None
+        self.scopes: tuple[int, ...] = ()
+        self.impostors: list[Run] = []
+        self.dressed_at: tuple[int, int] | None = None
+        self.pose_starts: Array | None = None
+        self.extras_from: tuple[Any, bool] | None = None  # a styling's texels, and whether they have the entities
+        self.shape_flags = self.light_flags = NO_FLAGS
+
+    def bind(self) -> None:
+        self.block.bind_to_uniform_block(0)
+        self.instances.texture.use(INSTANCES_UNIT)
+        for records, unit in ((self.extras, EXTRAS_UNIT), (self.poses, POSES_UNIT), (self.light_table, LIGHTS_UNIT)):
+            if records.texture is not None:
+                self._device.gl.bind(records.texture, unit)
+
+    def discard(self) -> None:
+        for records in (self.instances, self.extras, self.poses, self.light_table):
+            records.discard()
+        self._device.garbage.append(self.block)
+
+    def set_pass(self, paint: Floats, spread: Floats, material: int) -> None:
+        self.block.write(np.array([*paint, *spread, material], np.float32), 4 * _PASS_START)
+
+    def light(self, shot: Shot, lit: Lit, shadows: ShadowRecords | None) -> None:
+        """Send the camera and the lights."""
+        if lit is self.lit and _are_alike(shadows, self.shadows):
+            return
+        self.lit, self.shadows, frame, lights = lit, shadows, shot.frame, lit.lights
+        table, flags = [lights[lit.everywhere :].reshape(-1, 4)], set[str]()
+        if shadows is not None:
+            lights, flags = lights.copy(), {"SHADOWED"}
+            for index, texel in shadows[1]:
+                lights[index, KIND] += KIND_STEP * (1 + len(table[0]) + texel)
+            table = [lights[lit.everywhere :].reshape(-1, 4), shadows[0]]
+        matrices, inverse_far = projections(frame.lens)
+        turned = matrices.copy()
+        turned[:, :3] = frame.pose[:3].T @ matrices[:, :3]
+        (right, up, back, eye), (above, below) = frame.pose.tolist(), lit.ambient.tolist()
+        camera = (*right, inverse_far, *up, frame.lens.orthographic, *back, shot.look.exposure)
+        scalars = (*camera, *eye, frame.lens.metres(1, shot.size[1]), *above, lit.directed, *below, lit.everywhere)
+        self.block.write(np.concatenate((turned, scalars, lights[: lit.everywhere]), axis=None, dtype=np.float32))
+
+        if lit.environment or lit.grid or shot.plane is not None:
+            rest = np.zeros((7, 4), np.float32)
+            if lit.environment:
+                rest[:3, :3], rest[3, :3] = lit.environment.from_world.T, lit.environment.color
+                flags.add("ENVIRONMENT")
+            if lit.grid:
+                rest[4], rest[5, :2] = (*lit.grid.shape, sum(map(len, table))), lit.grid.slicing
+                table.append(lit.grid.numbers.reshape(-1, 4))
+                flags.add("CLUSTERED")
+            if shot.plane is not None:
+                rest[6] = (*shot.plane[:3], shot.plane @ (*eye, 1))
+                flags.add("VIEW_CLIPPED")
+            self.block.write(rest, 4 * _LIGHTS_END)
+        if len(table) > 1:
+            self.light_table.write_all(np.concatenate(table, dtype=np.float32))
+        self.light_flags = frozenset(flags)
+
+
+def _are_alike(first: ShadowRecords | None, second: ShadowRecords | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return first[1] == second[1] and np.array_equal(first[0], second[0])
 
 
 class Instances:
@@ -68,43 +122,73 @@ class Instances:
 
     def __init__(self, device: Device, uploads: Uploads) -> None:
         self.atlas = Atlas(device)
+        self.side_views = Recent(ViewCopy.discard)
         self._device, self._uploads = device, uploads
-        self._cameras: dict[int, CameraCopy] = {}
+        self._cameras: dict[int, ViewCopy] = {}
         self._staging = np.empty((0, queues.INSTANCE_FLOATS), np.float32)
 
     def keep_only(self, cameras: Container[int]) -> None:
         for camera in [camera for camera in self._cameras if camera not in cameras]:
-            copy = self._cameras.pop(camera)
-            copy.instances.discard()
-            self._device.garbage.append(copy.block)
+            self._cameras.pop(camera).discard()
 
     def discard(self) -> None:
         self.keep_only(())
+        self.side_views.clear()
         self.atlas.discard()
 
-    def update(self, camera: int, frame: Frame, lighting: Lighting, exposure: float, new_tiles: int) -> CameraCopy:
-        """It may draw impostors' tiles, and so bind another framebuffer."""
-        copy = self._cameras.pop(camera) if camera in self._cameras else CameraCopy(self._device)
-        self._cameras[camera] = copy  # the dictionary is in order of last use
+    def copy_for(self, view: Hashable) -> ViewCopy:
+        """A camera's own view has its entity as the key."""
+        if not isinstance(view, int):
+            return self.side_views.get(view, lambda: ViewCopy(self._device))
+        copy = self._cameras.pop(view) if view in self._cameras else ViewCopy(self._device)
+        self._cameras[view] = copy  # the dictionary is in order of last use
         if len(self._cameras) > _CAMERAS_KEPT:
             self.keep_only(list(self._cameras)[1:])
-        lighting.refresh()
-        is_new = copy.frame() is not frame or copy.dressed_at not in (None, (self.atlas.version, Texture._updates))
-        if is_new or copy.lit_by != (lighting.version, exposure):
-            lit = lighting.seen_from(frame.pose)
-            if is_new or lit.scopes != copy.scopes:
-                copy.scopes = lit.scopes
-                with frame.turning:
-                    self._upload(frame.graph, frame, copy, new_tiles)
-                copy.frame = weakref.ref(frame)
-            copy.block.write(_uniforms(frame, lit, exposure))
-            copy.lit_by = (lighting.version, exposure)
         return copy
 
-    def _upload(self, graph: Graph, frame: Frame, copy: CameraCopy, new_tiles: int) -> None:
-        listed = frame.queues
-        opaque, background, drawn = listed.ends
-        drawn = drawn if listed.shares is None else len(listed.rows)
+    def update(
+        self, copy: ViewCopy, shot: Shot, scopes: tuple[int, ...], styling: Styling | None, new_tiles: int
+    ) -> Flags:
+        """It may draw impostors' tiles, and so bind another framebuffer."""
+        frame = shot.frame
+        is_new = copy.frame() is not frame or copy.dressed_at not in (None, (self.atlas.version, Texture._updates))
+        if is_new or scopes != copy.scopes:
+            copy.scopes, copy.extras_from, copy.lit = scopes, None, None
+            with frame.turning:
+                self._upload(frame, copy, new_tiles)
+            copy.frame = weakref.ref(frame)
+            copy.pose_starts = None if frame.graph.poses is None else self._upload_poses(frame, copy)
+        wants_entities = shot.channel == "entity"
+        if styling is not None or wants_entities or copy.pose_starts is not None:
+            self._upload_extras(frame, copy, styling, wants_entities)
+        return copy.shape_flags | {"POSED"} if copy.pose_starts is not None else copy.shape_flags
+
+    def _upload_poses(self, frame: Frame, copy: ViewCopy) -> Array | None:
+        assert frame.graph.poses is not None
+        starts = np.empty(frame.queues.drawn, np.float32)
+        texels = frame.graph.poses.pack(frame.queues.rows[: len(starts)], starts)
+        if not starts.any():
+            return None
+        copy.poses.write_all(texels)
+        return starts
+
+    def _upload_extras(self, frame: Frame, copy: ViewCopy, styling: Styling | None, wants_entities: bool) -> None:
+        texels = None if styling is None else styling.texels
+        if copy.extras_from is not None and copy.extras_from[0] is texels and copy.extras_from[1] >= wants_entities:
+            return
+        drawn, copy.extras_from = frame.queues.drawn, (texels, wants_entities)
+        extras = np.zeros((drawn + (0 if texels is None else len(texels)), 4), np.float32)
+        if copy.pose_starts is not None:
+            extras[:drawn, _POSE] = copy.pose_starts
+        if styling is not None:
+            extras[:drawn, _STYLE], extras[drawn:] = styling.starts, texels
+        if wants_entities:
+            extras[:drawn, _ENTITY] = frame.queues.entities[:drawn]
+        copy.extras.write_all(extras)
+
+    def _upload(self, frame: Frame, copy: ViewCopy, new_tiles: int) -> None:
+        graph, listed = frame.graph, frame.queues
+        (opaque, background, _), drawn = listed.ends, listed.drawn
         if len(self._staging) < drawn:
             self._staging = np.empty((2 * drawn, queues.INSTANCE_FLOATS), np.float32)
         rows, eye, staging = graph.table.columns, frame.pose[3:], self._staging
@@ -115,12 +199,12 @@ class Instances:
             numbers = np.empty(drawn, np.float32)
             traits.number_scopes(rows, listed.rows[:drawn], np.array(copy.scopes), numbers)
             staging[:drawn, queues.HANDEDNESS_FLOAT] *= 1 + numbers
-        copy.draws, copy.variant, copy.impostors, copy.dressed_at = listed.draws, Variant.PLAIN, [], None
+        copy.draws, copy.shape_flags, copy.impostors, copy.dressed_at = listed.draws, NO_FLAGS, [], None
         if graph.lods.held:
             queues.use_level_materials(rows.nodes, listed.rows, listed.draws, staging)
             has_impostors = not graph.lods.held.keys().isdisjoint(listed.draws[:, queues.DRAW_MESH].tolist())
             if has_impostors or listed.shares is not None:
-                copy.variant = Variant.DETAILED
+                copy.shape_flags = frozenset(["DETAILED"])  # its discard would slow other frames
                 staging[:drawn, queues.SHARE_FLOAT] = 0 if listed.shares is None else listed.shares
                 staging[:drawn, queues.TILE_FLOAT] = 0
             if has_impostors:

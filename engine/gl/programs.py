@@ -1,6 +1,5 @@
 """Compiling woven code, and telling a user where in their own source it failed."""
 
-import enum
 import re
 import weakref
 from collections.abc import Sequence
@@ -10,24 +9,34 @@ import moderngl
 
 from esper3d.components import Queue
 from esper3d.engine.errors import ShadeError
-from esper3d.engine.kernels.drawing import FIRST_MAP_UNIT, MAPS
+from esper3d.engine.kernels.drawing import FIRST_MAP_UNIT, MORPHS_UNIT
 from esper3d.engine.materials import Pipeline
 from esper3d.engine.shading import built_in
 from esper3d.engine.shading.assembly import Stages, assemble, text_of
 from esper3d.engine.shading.woven import Code
 
-INSTANCES_UNIT, MATERIALS_UNIT, VALUES_UNIT = 0, 1, FIRST_MAP_UNIT + MAPS
-_UNITS = {"e3_instances": INSTANCES_UNIT, "e3_materials": MATERIALS_UNIT, "e3_values": VALUES_UNIT}
+Flags = frozenset[str]
+INSTANCES_UNIT, MATERIALS_UNIT = 0, 1
+VALUES_UNIT, EXTRAS_UNIT, POSES_UNIT, LIGHTS_UNIT, ENVIRONMENT_UNIT, SHADOWS_UNIT = range(
+    MORPHS_UNIT + 1, MORPHS_UNIT + 7
+)
+_UNITS = {
+    "e3_instances": INSTANCES_UNIT,
+    "e3_materials": MATERIALS_UNIT,
+    "e3_morphs": MORPHS_UNIT,
+    "e3_values": VALUES_UNIT,
+    "e3_extras": EXTRAS_UNIT,
+    "e3_poses": POSES_UNIT,
+    "e3_light_table": LIGHTS_UNIT,
+    "e3_environment": ENVIRONMENT_UNIT,
+    "e3_shadow_atlas": SHADOWS_UNIT,
+}
+_SIDE_PASSES = {"PAINTED", "SHADOW_CHANNEL"}
+_COLOURLESS = {*_SIDE_PASSES, *(f"{name}_CHANNEL" for name in ("INSTANCE", "ENTITY", "DEPTH", "UV"))}
+_PLAIN = built_in.Recipe((), "BaseColor")
 TILE_LAYERS = ("e3_tile_colors", "e3_tile_glows", "e3_tile_slopes", "e3_tile_depths")
 # Mesa writes `0:12(5): error: …`, NVIDIA `0(12) : error C0000: …`, and AMD, Intel and Apple `ERROR: 0:12: …`.
 _FAULT = re.compile(r"^(?:ERROR: \d+:(\d+):|\d+[:(](\d+)[\d()]*\s*:[ a-z]*error[ C\d]*:)\s*(.*)", re.MULTILINE)
-
-
-class Variant(enum.Enum):
-    PLAIN = enum.auto()
-    DETAILED = enum.auto()  # for a frame with fades or impostors; its discard would slow the others
-    IMPOSTOR = enum.auto()
-    TILE = enum.auto()
 
 
 class Program(NamedTuple):
@@ -66,20 +75,14 @@ def fault_in(stages: Stages, log: str) -> ShadeError:
     return ShadeError(problem, *line.place) if line.place else ShadeError(problem)
 
 
-def _flags(pipeline: Pipeline, channel: str, variant: Variant) -> frozenset[str]:
-    if variant is Variant.TILE:
-        return frozenset(["TILE"])
-    flags = {
+def _with_own_flags(pipeline: Pipeline, flags: Flags) -> Flags:
+    own = {
         "BACKGROUND": pipeline.queue is Queue.BACKGROUND,
         "BLENDED": pipeline.queue is not Queue.OPAQUE,
-        "TWO_PASSES": has_two_passes(pipeline),
+        "TWO_PASSES": has_two_passes(pipeline) and "PASS" not in flags,
         "MASKED": pipeline.masked,
-        "ENTITY_CHANNEL": channel == "entity",
-        "GEOMETRY_CHANNEL": channel == "geometry",
-        "DETAILED": variant is not Variant.PLAIN,
-        "IMPOSTOR": variant is Variant.IMPOSTOR,
     }
-    return frozenset(name for name, holds in flags.items() if holds)
+    return flags if "TILE" in flags else flags | {name for name, holds in own.items() if holds}
 
 
 class Programs:
@@ -87,26 +90,32 @@ class Programs:
 
     def __init__(self, ctx: moderngl.Context, garbage: list[Any]) -> None:
         self._ctx, self._garbage = ctx, garbage
-        self._by_code = weakref.WeakKeyDictionary[Code, dict[frozenset[str], Program]]()
+        # By flags; and by source, since most flags change few programs.
+        self._by_code = weakref.WeakKeyDictionary[Code, dict[Flags | str, Program]]()
 
-    def get(self, pipeline: Pipeline, channel: str, variant: Variant) -> Program:
-        known, flags = self._by_code.setdefault(pipeline.code, {}), _flags(pipeline, channel, variant)
+    def get(self, pipeline: Pipeline, flags: Flags) -> Program:
+        """`flags` are those of the pass, which the files in `shading/stages/` test."""
+        # A user's tree is compiled for every snapshot, so that its faults show in any.
+        if pipeline.is_solid and not flags.isdisjoint(_COLOURLESS if pipeline.recipe else _SIDE_PASSES):
+            pipeline = pipeline._replace(code=built_in.woven(_PLAIN).code, recipe=pipeline.recipe and _PLAIN)
+        known, flags = self._by_code.setdefault(pipeline.code, {}), _with_own_flags(pipeline, flags)
         if flags not in known:
-            program = self._build(pipeline, variant, flags)
-            weakref.finalize(pipeline.code, self._garbage.append, program).atexit = False
-            first_instance = program.get("e3_first_instance", None)
-            known[flags] = Program(program, -1 if first_instance is None else first_instance.location)
+            code, samplers = pipeline.code, pipeline.code.samplers
+            if pipeline.recipe is not None and "TILE" in flags:
+                code = built_in.tile_code(pipeline.recipe)
+            elif pipeline.recipe is not None and "IMPOSTOR" in flags:
+                code, samplers = built_in.impostor_code(pipeline.recipe), TILE_LAYERS
+            stages = assemble(code, flags)
+            if (source := text_of(stages.vertex + stages.fragment)) not in known:
+                known[source] = self._build(stages, samplers)
+                weakref.finalize(pipeline.code, self._garbage.append, known[source].program).atexit = False
+            known[flags] = known[source]
         return known[flags]
 
-    def _build(self, pipeline: Pipeline, variant: Variant, flags: frozenset[str]) -> Any:
-        code = pipeline.code
-        samplers: Sequence[str] = code.samplers
-        if pipeline.recipe is not None and variant is Variant.TILE:
-            code = built_in.tile_code(pipeline.recipe)
-        elif pipeline.recipe is not None and variant is Variant.IMPOSTOR:
-            code, samplers = built_in.impostor_code(pipeline.recipe), TILE_LAYERS
-        program: Any = compiled(self._ctx, assemble(code, flags))
+    def _build(self, stages: Stages, samplers: Sequence[str]) -> Program:
+        program: Any = compiled(self._ctx, stages)
         set_uniforms(program, **_UNITS, **{name: FIRST_MAP_UNIT + index for index, name in enumerate(samplers)})
         if program.get("e3_Frame", None) is not None:
             program["e3_Frame"].binding = 0
-        return program
+        first_instance = program.get("e3_first_instance", None)
+        return Program(program, -1 if first_instance is None else first_instance.location)

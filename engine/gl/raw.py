@@ -8,13 +8,14 @@ from typing import Any
 import moderngl
 
 DEPTH_TEST, CULL_FACE, SCISSOR_TEST, CLIP_DISTANCE0 = 0x0B71, 0x0B44, 0x0C11, 0x3000
+STENCIL_TEST, DEPTH_CLAMP, LINE, FILL = 0x0B90, 0x864F, 0x1B01, 0x1B02
 FRAMEBUFFER, READ_FRAMEBUFFER, DRAW_FRAMEBUFFER = 0x8D40, 0x8CA8, 0x8CA9
-DRAW_FRAMEBUFFER_BINDING, VIEWPORT = 0x8CA6, 0x0BA2
+DRAW_FRAMEBUFFER_BINDING, VIEWPORT, SCISSOR_BOX = 0x8CA6, 0x0BA2, 0x0C10
 ALPHA_TO_COVERAGE, ALPHA_TO_ONE = 0x809E, 0x809F
-COLOR, DEPTH = 0x1800, 0x1801
+COLOR, DEPTH, STENCIL = 0x1800, 0x1801, 0x1802
 ZERO, ONE, SRC_ALPHA, ONE_MINUS_SRC_ALPHA, ONE_MINUS_DST_ALPHA = 0, 1, 0x0302, 0x0303, 0x0305
-LEQUAL, ALWAYS = 0x0203, 0x0207
-BACK, FRONT_AND_BACK, CCW = 0x0405, 0x0408, 0x0901
+EQUAL, LEQUAL, NOTEQUAL, ALWAYS, KEEP, REPLACE = 0x0202, 0x0203, 0x0205, 0x0207, 0x1E00, 0x1E01
+FRONT, BACK, FRONT_AND_BACK, CCW = 0x0404, 0x0405, 0x0408, 0x0901
 TEXTURE0, TEXTURE_2D, TEXTURE_CUBE_MAP, TEXTURE_2D_MULTISAMPLE = 0x84C0, 0x0DE1, 0x8513, 0x9100
 TEXTURE_WRAP_S, TEXTURE_WRAP_T, SRGB8_ALPHA8 = 0x2802, 0x2803, 0x8C43
 WRAPS = {"repeat": 0x2901, "clamp": 0x812F, "mirror": 0x8370}
@@ -22,7 +23,7 @@ SAMPLES, MAX_TEXTURE_SIZE, MAX_COLOR_TEXTURE_SAMPLES, MAX_DEPTH_TEXTURE_SAMPLES 
 TEXTURE_UNITS = 6  # that every draw borrows; the last is where moderngl binds a texture to fill it
 
 _UNIFORM_BUFFER, _UNIFORM_BUFFER_BINDING, _UNIFORM_BUFFER_START, _UNIFORM_BUFFER_SIZE = 0x8A11, 0x8A28, 0x8A29, 0x8A2A
-_ACTIVE_TEXTURE, _SAMPLER_BINDING, _DEPTH_RANGE, _FUNC_ADD, _FILL = 0x84E0, 0x8919, 0x0B70, 0x8006, 0x1B02
+_ACTIVE_TEXTURE, _SAMPLER_BINDING, _DEPTH_RANGE, _FUNC_ADD = 0x84E0, 0x8919, 0x0B70, 0x8006
 _BLEND, _CURRENT_PROGRAM, _LINE_WIDTH = 0x0BE2, 0x8B8D, 0x0B21
 # Byte swapping, row length, rows skipped and pixels skipped: for unpacking, then for packing.
 _PIXEL_LAYOUT = (0x0CF0, 0x0CF2, 0x0CF3, 0x0CF4, 0x0D00, 0x0D02, 0x0D03, 0x0D04)
@@ -33,7 +34,7 @@ _SWITCHES = {
     DEPTH_TEST: True,
     CULL_FACE: True,
     SCISSOR_TEST: False,
-    0x0B90: False,  # stencil test
+    STENCIL_TEST: False,
     0x8DB9: False,  # sRGB framebuffer
     0x809D: True,  # multisample
     ALPHA_TO_COVERAGE: False,
@@ -45,7 +46,7 @@ _SWITCHES = {
     0x0B20: False,  # smooth lines
     0x0B41: False,  # smooth polygons
     **dict.fromkeys((0x8037, 0x2A01, 0x2A02), False),  # polygon offsets
-    0x864F: False,  # depth clamp
+    DEPTH_CLAMP: False,
     0x8C89: False,  # rasterizer discard
     0x8F9D: False,  # primitive restart
     0x8642: True,  # program point size
@@ -58,7 +59,7 @@ _SETTINGS: tuple[tuple[str, tuple[int, ...], dict[int, int], tuple[int, ...] | N
     ("glBindFramebuffer", (READ_FRAMEBUFFER,), {0x8CAA: 1}, None),
     ("glBindRenderbuffer", (0x8D41,), {0x8CA7: 1}, None),
     ("glViewport", (), {VIEWPORT: 4}, None),
-    ("glScissor", (), {0x0C10: 4}, None),
+    ("glScissor", (), {SCISSOR_BOX: 4}, None),
     ("glBlendFuncSeparate", (), {0x80C9: 1, 0x80C8: 1, 0x80CB: 1, 0x80CA: 1}, (ONE, ONE_MINUS_SRC_ALPHA) * 2),
     ("glBlendEquationSeparate", (), {0x8009: 1, 0x883D: 1}, (_FUNC_ADD, _FUNC_ADD)),
     ("glDepthFunc", (), {0x0B74: 1}, (LEQUAL,)),
@@ -66,7 +67,7 @@ _SETTINGS: tuple[tuple[str, tuple[int, ...], dict[int, int], tuple[int, ...] | N
     ("glColorMaski", (0,), {0x0C23: 4}, (1, 1, 1, 1)),
     ("glCullFace", (), {0x0B45: 1}, (BACK,)),
     ("glFrontFace", (), {0x0B46: 1}, (CCW,)),
-    ("glPolygonMode", (FRONT_AND_BACK,), {0x0B40: 1}, (_FILL,)),
+    ("glPolygonMode", (FRONT_AND_BACK,), {0x0B40: 1}, (FILL,)),
     ("glClampColor", (0x891C,), {0x891C: 1}, (0,)),  # when reading
     ("glBindVertexArray", (), {0x85B5: 1}, (0,)),
     ("glBindBuffer", (0x8892,), {0x8894: 1}, None),  # array
@@ -77,6 +78,11 @@ _SETTINGS: tuple[tuple[str, tuple[int, ...], dict[int, int], tuple[int, ...] | N
     *(("glPixelStorei", (name,), {name: 1}, (0,)) for name in _PIXEL_LAYOUT),
     ("glActiveTexture", (), {_ACTIVE_TEXTURE: 1}, None),
 )
+# For each side: the queries of the stencil's function, reference and mask; its three operations; its write mask.
+_STENCIL_STATE = {
+    FRONT: (0x0B92, 0x0B97, 0x0B93, 0x0B94, 0x0B95, 0x0B96, 0x0B98),
+    BACK: (0x8800, 0x8CA3, 0x8CA4, 0x8801, 0x8802, 0x8803, 0x8CA5),
+}
 # Any other state that already is as drawing needs it is neither set nor restored.
 _SWITCHED_IN_DRAWING = {CULL_FACE, SCISSOR_TEST, CLIP_DISTANCE0, ALPHA_TO_COVERAGE, ALPHA_TO_ONE}
 _SET_IN_DRAWING = {"glBlendFuncSeparate", "glDepthFunc", "glDepthMask", "glFrontFace", "glBindVertexArray"}
@@ -170,6 +176,35 @@ class RawGL:
                 restore(*arguments)
             for capability, on in switches:
                 self.switch(capability, on)
+
+    @contextmanager
+    def switched_on(self, *capabilities: int) -> Iterator[None]:
+        """Some that drawing starts without."""
+        try:
+            for capability in capabilities:
+                self.glEnable(capability)
+            yield
+        finally:
+            for capability in capabilities:
+                self.glDisable(capability)
+
+    @contextmanager
+    def borrowed_stencil(self) -> Iterator[None]:
+        """Few pictures need it, so `borrowed` leaves it out."""
+        saved = {side: [self.integers(query)[0] for query in queries] for side, queries in _STENCIL_STATE.items()}
+        try:
+            self.glStencilMask(0xFF)
+            yield
+        finally:
+            for side, values in saved.items():
+                self.glStencilFuncSeparate(side, *values[:3])
+                self.glStencilOpSeparate(side, *values[3:6])
+                self.glStencilMaskSeparate(side, values[6])
+
+    def bind(self, texture: Any, unit: int) -> None:
+        """To a unit that is borrowed for it."""
+        self.borrow_units((unit,))
+        texture.use(unit)
 
     def borrow_units(self, units: Iterable[int]) -> None:
         """Until the end of `borrowed`. Each costs a few microseconds, so only scenes that need more take more."""

@@ -1,17 +1,19 @@
 """One scene's meshes, textures and materials on one context: uploaded when first drawn, and again only when changed."""
 
+import weakref
 from typing import Any
 
 import moderngl
 import numpy as np
 
-from esper3d.components import Mesh, Texture
+from esper3d.components import Mesh, RenderTexture, Texture
 from esper3d.components.checks import Array
 from esper3d.engine.gl import raw
 from esper3d.engine.gl.device import Device
-from esper3d.engine.kernels.drawing import FIRST_MAP_UNIT, GEOMETRY, MAP_SET, MAPS
+from esper3d.engine.gl.records import RecordTexture
+from esper3d.engine.gl.textures import set_sampling, uploaded
+from esper3d.engine.kernels.drawing import FIRST_MAP_UNIT, GEOMETRY, MAP_SET, MAPS, MORPHS_UNIT
 from esper3d.engine.materials import MaterialRegistry
-from esper3d.engine.shading.assembly import RECORDS_A_ROW
 from esper3d.engine.shading.woven import Maps
 
 _MODES = {"triangles": moderngl.TRIANGLES, "lines": moderngl.LINES, "points": moderngl.POINTS}
@@ -23,67 +25,18 @@ _ATTRIBUTES = {
     "tangents": "in_tangent",
     "second_uvs": "in_second_uv",
 }
+_INFLUENCES = {"joints": "4u2", "weights": "4f"}
+_BUFFERS, _MORPHS = (*_ATTRIBUTES, *_INFLUENCES, "indices"), ("morph_positions", "morph_normals")
 _ABSENT: tuple[Any, Any] = (None, None)
-_NEARBY = 64  # a call costs about as much as sending this many unchanged records along
-
-
-def as_opengl_cube(faces: Array) -> Array:
-    """OpenGL's cube is left-handed. Mirrored in Z, it is looked up by a plain direction."""
-    right, left, up, down, front, back = faces
-    return np.stack([right[:, ::-1], left[:, ::-1], up[::-1], down[::-1], back[:, ::-1], front[:, ::-1]])
-
-
-class RecordTexture:
-    """Rows of a float32 array in a texture, RECORDS_A_ROW to each row of texels."""
-
-    def __init__(self, device: Device) -> None:
-        self._device = device
-        self.texture: Any = None
-
-    def has_room(self, records: int) -> bool:
-        return self.texture is not None and self.texture.height * RECORDS_A_ROW >= records
-
-    def write(self, records: Array, start: int, stop: int) -> None:
-        """Upload `records[start:stop]`. Where there is no room up to `stop`, the other records are lost."""
-        texels = records.shape[1] // 4
-        if not self.has_room(stop):
-            self.discard()
-            height = min(1 << (stop // RECORDS_A_ROW).bit_length(), self._device.largest_side)
-            self.texture = self._device.ctx.texture((RECORDS_A_ROW * texels, height), 4, dtype="f4")
-            self.texture.filter = (moderngl.NEAREST, moderngl.NEAREST)
-        while start < stop:
-            row, column = divmod(start, RECORDS_A_ROW)
-            width = min(stop - start, RECORDS_A_ROW - column)
-            height = (stop - start) // width if width == RECORDS_A_ROW else 1
-            self.texture.write(records[start : start + width * height], (column * texels, row, width * texels, height))
-            start += width * height
-
-    def write_runs(self, records: Array, end: int, runs: list[range]) -> None:
-        """Upload those that changed; or all up to `end`, if there is no room for that many."""
-        if not self.has_room(end):
-            self.write(records, 0, end)
-            return
-        start = stop = 0
-        for run in sorted(runs, key=lambda run: run.start):
-            if start == stop or run.start - stop >= _NEARBY:
-                self.write(records, start, stop)
-                start = run.start
-            stop = run.stop
-        self.write(records, start, stop)
-
-    def discard(self) -> None:
-        if self.texture is not None:
-            self._device.garbage.append(self.texture)
-            self.texture = None
 
 
 class _MeshCopy:
-    __slots__ = ("array", "buffers", "values")
+    __slots__ = ("array", "buffers", "morphs", "values")
 
     def __init__(
-        self, values: dict[str, Any], buffers: dict[str, moderngl.Buffer], array: moderngl.VertexArray
+        self, values: dict[str, Any], buffers: dict[str, moderngl.Buffer], array: moderngl.VertexArray, morphs: Any
     ) -> None:
-        self.values, self.buffers, self.array = values, buffers, array
+        self.values, self.buffers, self.array, self.morphs = values, buffers, array, morphs
 
 
 class Uploads:
@@ -91,19 +44,26 @@ class Uploads:
 
     def __init__(self, device: Device) -> None:
         self.materials, self.uniforms = RecordTexture(device), RecordTexture(device)
-        self.most_maps = 0  # of any set
+        self.most_maps, self.has_deforming = 0, False  # of any set; of any mesh
         self._device = device
         self._meshes: dict[Mesh, _MeshCopy] = {}
         self._textures: dict[tuple[Texture, bool], tuple[Array, Any]] = {}
         self._changed_materials: set[int] = set()
+        self.version = 0  # counts changes to shapes and materials
+        self.shape_versions: dict[int, int] = {}  # by slot, that of its last change
+        self.material_versions: dict[int, int] = {}
+        # For each: its framebuffer, and what releases that when the texture goes.
+        self._rendered = weakref.WeakKeyDictionary[RenderTexture, tuple[Any, Any]]()
         self.geometries, self.map_sets = np.zeros(0, GEOMETRY), np.zeros(0, MAP_SET)  # by slot
         self._sets_seen: tuple[int, int] | None = None
 
     def shape_changed(self, slot: int) -> None:
+        self.shape_versions[slot] = self.version = self.version + 1
         if slot < len(self.geometries):
             self.geometries[slot] = 0
 
     def material_changed(self, slot: int) -> None:
+        self.material_versions[slot] = self.version = self.version + 1
         self._changed_materials.add(slot)
 
     def forget(self, resource: Mesh | Texture) -> None:
@@ -113,13 +73,15 @@ class Uploads:
                 if key in self._textures:
                     garbage.append(self._textures.pop(key)[1])
         elif copy := self._meshes.pop(resource, None):
-            garbage += [*copy.buffers.values(), copy.array]
+            garbage += filter(None, [*copy.buffers.values(), copy.array, copy.morphs])
 
     def discard(self) -> None:
         for mesh in list(self._meshes):
             self.forget(mesh)
         for texture, _ in list(self._textures):
             self.forget(texture)
+        for _, release in list(self._rendered.values()):
+            release()
         self.materials.discard()
         self.uniforms.discard()
 
@@ -141,13 +103,36 @@ class Uploads:
 
     def borrow_map_units(self) -> None:
         self._device.gl.borrow_units(range(raw.TEXTURE_UNITS, FIRST_MAP_UNIT + self.most_maps))
+        if self.has_deforming:
+            self._device.gl.borrow_units((MORPHS_UNIT,))
 
     def prepare_geometry(self, slot: int, mesh: Mesh) -> None:
         if len(mesh.indices):
-            array = self._upload_mesh(mesh, self._meshes.get(mesh)).array
-            self.geometries[slot] = (True, array.glo, _MODES[mesh.mode], mesh.indices.size)
+            copy = self._upload_mesh(mesh, self._meshes.get(mesh))
+            morphs = copy.morphs.glo if copy.morphs else 0
+            self.geometries[slot] = (True, copy.array.glo, _MODES[mesh.mode], mesh.indices.size, morphs)
+            self.has_deforming |= bool(morphs)
+            self.borrow_map_units()
         else:
-            self.geometries[slot] = (True, 0, 0, 0)
+            self.geometries[slot] = (True, 0, 0, 0, 0)
+
+    def rendered(self, texture: RenderTexture) -> Any:
+        """Its framebuffer, if it has one yet."""
+        return self._rendered.get(texture, _ABSENT)[0]
+
+    def framebuffer_for(self, texture: RenderTexture, size: tuple[int, int]) -> Any:
+        framebuffer, release = self._rendered.get(texture, _ABSENT)
+        if framebuffer is None or framebuffer.size != size:
+            if release is not None:
+                release()
+                self._sets_seen = None
+            dtype = "f2" if texture.filter == "linear" else "f4"
+            color = self._device.ctx.texture(size, 4, np.zeros((*size, 4), dtype), dtype=dtype)
+            set_sampling(self._device, texture, color, raw.TEXTURE_UNITS - 1)
+            framebuffer = self._device.ctx.framebuffer([color])
+            release = weakref.finalize(texture, self._device.garbage.extend, (framebuffer, color))
+            self._rendered[texture], release.atexit = (framebuffer, release), False
+        return framebuffer
 
     def prepare_maps(self, slot: int, textures: Maps) -> None:
         targets, names = [0] * MAPS, [0] * MAPS
@@ -155,14 +140,20 @@ class Uploads:
         self.borrow_map_units()
         for index, (texture, is_colour) in enumerate(textures):
             pixels, copy = self._textures.get((texture, is_colour), _ABSENT)
-            if pixels is not texture._pixels:
+            if isinstance(texture, RenderTexture):
+                copy = (self.rendered(texture) or self.framebuffer_for(texture, (1, 1))).color_attachments[0]
+            elif pixels is not texture._pixels:
                 copy = self._upload_texture(texture, is_colour, FIRST_MAP_UNIT + index)
             targets[index], names[index] = raw.TEXTURE_CUBE_MAP if texture.is_cube else raw.TEXTURE_2D, copy.glo
         self.map_sets[slot] = (True, targets, names)
 
     def _upload_mesh(self, mesh: Mesh, copy: _MeshCopy | None) -> _MeshCopy:
-        values, names = mesh._values, (*_ATTRIBUTES, "indices")
-        if copy is not None and all(np.shape(values[name]) == np.shape(copy.values[name]) for name in names):
+        values, names = mesh._values, _BUFFERS
+        if (
+            copy is not None
+            and all(np.shape(values[name]) == np.shape(copy.values[name]) for name in names)
+            and all(values[name] is copy.values[name] for name in _MORPHS)
+        ):
             for name, buffer in copy.buffers.items():
                 if values[name] is not copy.values[name]:
                     buffer.orphan()
@@ -171,11 +162,12 @@ class Uploads:
             return copy
         self.forget(mesh)
         buffers = {name: self._device.ctx.buffer(values[name]) for name in names if values[name] is not None}
-        copy = self._meshes[mesh] = _MeshCopy(values, buffers, self._link(mesh, buffers))
+        morphs = self._morphs(mesh) if mesh._deforms else None
+        copy = self._meshes[mesh] = _MeshCopy(values, buffers, self._link(mesh, buffers), morphs)
         return copy
 
     def _link(self, mesh: Mesh, buffers: dict[str, moderngl.Buffer]) -> moderngl.VertexArray:
-        content = []
+        content: list[tuple[Any, ...]] = []
         for name, attribute in _ATTRIBUTES.items():
             if name in buffers:
                 content.append((buffers[name], f"{mesh._values[name].shape[1]}f", attribute))
@@ -183,36 +175,32 @@ class Uploads:
                 # A missing fourth item reads as 1, which for a normal means that there is a surface to light.
                 items = 4 if name == "normals" and mesh.mode != "triangles" else 3
                 content.append((self._device.constant(float(name == "colors")), f"{items}f/r", attribute))
+        for name, layout in _INFLUENCES.items() if mesh._deforms else ():
+            attributes, given = (
+                (f"in_{name}", f"in_more_{name}"),
+                mesh._values[name].shape[1] // 4 if name in buffers else 0,
+            )
+            content += [(buffers[name], " ".join([layout] * given), *attributes[:given])] if given else []
+            content += [(self._device.constant(0.0), "4f/r", attribute) for attribute in attributes[given:]]
         return self._device.ctx.vertex_array(self._device.attributes, content, buffers["indices"])
 
-    def _upload_texture(self, texture: Texture, is_colour: bool, unit: int) -> Any:
-        ctx, gl, pixels = self._device.ctx, self._device.gl, texture._pixels
-        size: Any = pixels.shape[texture.is_cube :][1::-1]
-        if max(size) > self._device.largest_side:
-            raise ValueError(
-                f"{texture!r} is more than this OpenGL's limit of {self._device.largest_side} pixels a side"
-            )
-        before, copy = self._textures.get((texture, is_colour), _ABSENT)
-        if before is not None and before.shape == pixels.shape and pixels.ndim == 3:
-            copy.write(pixels)
-        else:
-            if before is not None:
-                self._device.garbage.append(copy)
-            settings: dict[str, Any] = {"internal_format": raw.SRGB8_ALPHA8} if is_colour else {}
-            if texture.is_cube:
-                copy = ctx.texture_cube(size, 4, as_opengl_cube(pixels), **settings)
-            else:
-                copy = ctx.depth_texture(size, pixels) if texture.is_depth else ctx.texture(size, 4, pixels, **settings)
-        self._textures[texture, is_colour] = (pixels, copy)
+    def _morphs(self, mesh: Mesh) -> Any:
+        """As deforming.glsl reads them."""
+        shifts = np.zeros((0, 0, 3)) if mesh.morph_positions is None else mesh.morph_positions
+        records, texture = np.zeros((1 + shifts.size // 3, 8), np.float32), RecordTexture(self._device)
+        records[0, :2], records[1:, :3] = shifts.shape[1::-1], shifts.reshape(-1, 3)
+        if mesh.morph_normals is not None:
+            records[1:, 4:7] = mesh.morph_normals.reshape(-1, 3)
+        texture.write_all(records)
+        return texture.texture
 
-        smooth = texture.filter == "linear"
-        enlarged = shrunk = moderngl.LINEAR if smooth else moderngl.NEAREST
-        if texture.mipmaps:
-            copy.build_mipmaps()
-            shrunk = moderngl.LINEAR_MIPMAP_LINEAR if smooth else moderngl.NEAREST_MIPMAP_LINEAR
-        copy.filter = (shrunk, enlarged)
-        copy.use(unit)
-        target = raw.TEXTURE_CUBE_MAP if texture.is_cube else raw.TEXTURE_2D
-        for axis, wrap in zip((raw.TEXTURE_WRAP_S, raw.TEXTURE_WRAP_T), texture.wrap, strict=True):
-            gl.glTexParameteri(target, axis, raw.WRAPS[wrap])
+    def _upload_texture(self, texture: Texture, is_colour: bool, unit: int) -> Any:
+        before, copy = self._textures.get((texture, is_colour), _ABSENT)
+        if before is not None and before.shape == texture._pixels.shape and before.ndim == 3:
+            copy.write(texture._pixels)
+            set_sampling(self._device, texture, copy, unit)
+        else:
+            former, copy = copy, uploaded(self._device, texture, is_colour, unit)
+            self._device.garbage += [] if former is None else [former]
+        self._textures[texture, is_colour] = (texture._pixels, copy)
         return copy

@@ -14,13 +14,15 @@ from esper3d.engine.kernels.compiler import inline, kernel
 from esper3d.engine.kernels.queues import COUNT, DRAW_MESH, FIRST, MIRRORED, PIPELINE, TEXTURES
 
 _BLEND, _CULL_FACE, _CCW, _TEXTURE0, _UNSIGNED_INT = 0x0BE2, 0x0B44, 0x0901, 0x84C0, 0x1405
+_TEXTURE_2D = 0x0DE1
 FIRST_MAP_UNIT, MAPS = 2, 10
+MORPHS_UNIT = FIRST_MAP_UNIT + MAPS
 
 # In each table, a record of zeros is not ready.
-PROGRAM = np.dtype(
-    [(name, "i4") for name in ("ready", "program", "first_instance", "passes", "blended", "one_sided", "behind")]
-)
-GEOMETRY = np.dtype([(name, "u4") for name in ("ready", "vertex_array", "mode", "indices")])
+_OF_PROGRAM = ("ready", "program", "first_instance", "passes", "blended", "writes_depth", "one_sided", "behind")
+PROGRAM = np.dtype([(name, "i4") for name in _OF_PROGRAM])
+# Only a mesh that deforms has a texture of morph targets, and it takes the second of its pipeline's two programs.
+GEOMETRY = np.dtype([(name, "u4") for name in ("ready", "vertex_array", "mode", "indices", "morphs")])
 MAP_SET = np.dtype([("ready", "u4"), ("targets", "u4", MAPS), ("textures", "u4", MAPS)])
 
 
@@ -64,7 +66,7 @@ def _use_program(gl: Calls, program: Any) -> None:
     _call(gl.glUseProgram, (program.program,))
     _call(gl.glEnablei if program.blended else gl.glDisablei, (_BLEND, 0))
     _call(gl.glEnable if program.one_sided else gl.glDisable, (_CULL_FACE,))
-    _call(gl.glDepthMask, (1 - program.blended,))
+    _call(gl.glDepthMask, (program.writes_depth,))
     _call(gl.glDepthRange, (1.0 * program.behind, 1.0))
 
 
@@ -82,14 +84,15 @@ def issue_draws(gl: Calls, draws: Array, start: int, programs: Array, map_sets: 
     """Draw from `start` on, setting state only where it differs. Returns where it stopped for an unready record."""
     pipeline = textures = mesh = mirrored = -1
     for index in range(start, len(draws)):
-        program, maps = programs[draws[index, PIPELINE]], map_sets[draws[index, TEXTURES]]
-        geometry = geometries[draws[index, DRAW_MESH]]
+        geometry, maps = geometries[draws[index, DRAW_MESH]], map_sets[draws[index, TEXTURES]]
+        wanted = 2 * draws[index, PIPELINE] + (geometry.morphs != 0)
+        program = programs[wanted]
         if not (program.ready and maps.ready and geometry.ready):
             return index
         if not (geometry.indices and program.passes):
             continue
-        if draws[index, PIPELINE] != pipeline:
-            pipeline = draws[index, PIPELINE]
+        if wanted != pipeline:
+            pipeline = wanted
             _use_program(gl, program)
         if draws[index, TEXTURES] != textures:
             textures = draws[index, TEXTURES]
@@ -100,6 +103,9 @@ def issue_draws(gl: Calls, draws: Array, start: int, programs: Array, map_sets: 
         if draws[index, DRAW_MESH] != mesh:
             mesh = draws[index, DRAW_MESH]
             _call(gl.glBindVertexArray, (geometry.vertex_array,))
+            if geometry.morphs:
+                _call(gl.glActiveTexture, (_TEXTURE0 + MORPHS_UNIT,))
+                _call(gl.glBindTexture, (_TEXTURE_2D, geometry.morphs))
         _call(gl.glUniform1i, (program.first_instance, draws[index, FIRST]))
         instances = draws[index, COUNT] * program.passes
         _call(gl.glDrawElementsInstanced, (geometry.mode, geometry.indices, _UNSIGNED_INT, 0, instances))

@@ -65,6 +65,13 @@ def aim(world: Array, row: int, lens: tuple[bool, float, float, float, float], p
         _set_plane(planes, lane, pose, x, y, z, distance)
 
 
+def pose_of(world: Array) -> Array:
+    """From the three axes and the origin of a world matrix."""
+    pose = np.empty((4, 3))
+    aim(np.ascontiguousarray(world).reshape(1, 12), 0, (True, 1.0, 1.0, 0.0, 1.0), pose, Planes.empty())
+    return pose
+
+
 @kernel
 def place(pose: Array, given: Array, planes: Planes) -> None:
     """Fill empty planes from n x 4 in the space of a pose. The normals have unit length."""

@@ -61,13 +61,15 @@ TRAITS = np.dtype(
         ("vetoes", "u1"),
         # With UNDER_TRAITS:
         ("billboards", "u1"),  # how many turn it
+        ("is_cut", "u1"),  # a technique may take some of its surface away
         ("billboard", "u4"),  # the nearest
+        ("technique", "u4"),  # the nearest row that has any
         ("layers", "u4"),
         ("scope", "u4"),  # the nearest row that is a scope of light
     ],
     align=True,
 )
-SETS_LAYERS, IS_SCOPE, IS_BILLBOARD = 1, 2, 4
+SETS_LAYERS, IS_SCOPE, IS_BILLBOARD, HAS_TECHNIQUE, CUTS = 1, 2, 4, 8, 16
 BY_SWITCH, BY_RULE = 1, 2
 MAX_NESTED_BILLBOARDS = 8
 

@@ -10,7 +10,7 @@ import numpy as np
 from esper3d.components.checks import Array
 from esper3d.engine.kernels.bvh import branch_of
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, truth, wide
-from esper3d.engine.kernels.layout import MAX_ROWS, Bvh, Rows
+from esper3d.engine.kernels.layout import MAX_ROWS, UNDER_TRAITS, Bvh, Rows
 from esper3d.engine.kernels.raster import (
     DepthBuffer,
     clear,
@@ -56,7 +56,8 @@ def choose_occluders(
         node, rows.scratch[row] = rows.nodes[row], _IN_DOUBT
         triangles = occluders.arrays[node.mesh].triangles
         is_marked = node.flags & occluders.required_flags == occluders.required_flags
-        if is_marked and triangles and occluders.state[node.material].solid_sides:
+        is_whole = not (node.flags & UNDER_TRAITS and rows.traits[row].is_cut)
+        if is_marked and is_whole and triangles and occluders.state[node.material].solid_sides:
             (left, bottom, right, top), depth = project_box(screen, pose, boxes, wide(node.slot))
             pixels = (min(right, screen.width) - max(left, 0.0) + 1) * (min(top, screen.height) - max(bottom, 0.0) + 1)
             if pixels >= _FEWEST_PIXELS and triangles <= pixels * _MOST_TRIANGLES_A_PIXEL:

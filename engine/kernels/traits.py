@@ -1,10 +1,12 @@
-"""What few rows have: layers, scopes of light, billboards, and children that their parent passes over."""
+"""What few rows have: layers, scopes of light, techniques, billboards, and children that their parent passes over."""
 
 from esper3d.components.checks import Array
 from esper3d.components.layers import DEFAULT_LAYERS
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
 from esper3d.engine.kernels.layout import (
+    CUTS,
     EDITED,
+    HAS_TECHNIQUE,
     HAS_TRAITS,
     IS_BILLBOARD,
     IS_SCOPE,
@@ -31,6 +33,8 @@ def inherit_traits(nodes: Array, traits: Array, row: int) -> bool:
     kinds = wide(own.kinds) if nodes[row].flags & HAS_TRAITS else 0
     own.layers = own.own_layers if kinds & SETS_LAYERS else layers_of(nodes, traits, parent)
     own.scope = row if kinds & IS_SCOPE else above.scope
+    own.technique = row if kinds & HAS_TECHNIQUE else above.technique
+    own.is_cut = 1 if kinds & CUTS else above.is_cut
     own.billboard, own.billboards = above.billboard, above.billboards
     if kinds & IS_BILLBOARD and above.billboards < MAX_NESTED_BILLBOARDS:
         own.billboard, own.billboards = row, above.billboards + 1

@@ -7,17 +7,24 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from esper3d.engine.kernels.impostors import ATLAS_TILES_A_SIDE, BINS_A_SIDE, TILE_SIDE
-from esper3d.engine.lighting import MAX_LIGHTS, SCOPE_STEP
+from esper3d.engine.lighting import KIND_STEP, MAX_LIGHTS, SCOPE_STEP
 from esper3d.engine.shading import glsl
 from esper3d.engine.shading.glsl import Line
 from esper3d.engine.shading.woven import Code
 
 RECORDS_A_ROW = 1024  # of the textures that hold instances, materials and uniforms
 _TEXELS_PASSED = 4  # of a material's uniforms; the fragment stage fetches any more itself
-_FILES = ("frame", "vertex", "surface", "lighting", "ending")  # each may use those before it
+ROUGHEST_LEVEL = 5  # of the environment's cube map
+# Each may use those before it.
+_FILES = (
+    *("frame", "vertex", "deforming", "placing"),
+    *("surface", "shadows", "lighting", "metal_rough", "tone_mapping", "ending"),
+)
 _CONSTANTS = {
     "MAX_LIGHTS": MAX_LIGHTS,
     "SCOPE_STEP": SCOPE_STEP,
+    "KIND_STEP": KIND_STEP,
+    "ROUGHEST_LEVEL": ROUGHEST_LEVEL,
     "RECORDS_A_ROW": RECORDS_A_ROW,
     "BINS_A_SIDE": BINS_A_SIDE,
     "TILE_SIDE": TILE_SIDE,
@@ -28,7 +35,7 @@ _OWN_NAME = re.compile(rf"(?<![\w.]){glsl.ENGINE_PREFIX}\w+")
 # A value is declared outside main, so that routines can read it, and computed at the top of main.
 _VALUE = re.compile(r"((?:flat |centroid )?(?:out )?\w+) (e3_\w+) =(\s.*)", re.DOTALL)
 _QUALIFIERS = re.compile("^(flat |centroid )?out ")
-_LIGHTS = frozenset(("e3_light", "e3_key_light", "e3_ambient", "e3_metal_rough"))
+_LIGHTS = frozenset(("e3_light", "e3_key_light", "e3_ambient", "e3_metal_rough", "e3_radiance"))
 
 
 class Stages(NamedTuple):
@@ -65,7 +72,7 @@ def _chosen_lines(flags: frozenset[str]) -> Iterable[str]:
             levels.append((holds and not was_taken, holds or was_taken))
 
 
-@lru_cache(128)
+@lru_cache(256)
 def _pieces(flags: frozenset[str], texels: int) -> dict[str, _Piece]:
     """By the names that they define. A name is defined where it first stands."""
     fetches = [
@@ -111,7 +118,7 @@ def _lines(*texts: str) -> list[Line]:
     return [Line(line) for text in texts if text for line in text.split("\n")]
 
 
-def assemble(code: Code, flags: frozenset[str] = frozenset()) -> Stages:
+def assemble(code: Code, flags: frozenset[str] = frozenset(["COLOR_CHANNEL"])) -> Stages:
     """`flags` are those that the files in `stages/` test."""
     pieces = _pieces(flags | ({"LIT"} if code.mentions & _LIGHTS else set()), code.texels)
     late = _needed(pieces, code.mentions, is_fragment=True)

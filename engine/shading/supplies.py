@@ -30,6 +30,7 @@ SUPPLIES = {
     "emissive": _forms("VEC3_RGB e3_emissive_cutoff.rgb"),
     "metallic": _forms("FLOAT e3_factors.x"),
     "roughness": _forms("FLOAT e3_factors.y"),
+    "unoccluded": _forms("FLOAT 1.0"),
     "toLight": _forms("VEC3_U_W_VEC e3_key_light.direction"),
     "lightColor": _forms("VEC3_RGB e3_key_light.color"),
     "time": _forms("FLOAT e3_time"),

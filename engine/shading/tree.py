@@ -71,7 +71,7 @@ class ShadeTree:
         if isinstance(material.shader, ShadeTree):
             return material.shader
         recipe = Recipe.of(material)
-        return cls([*recipe.maps, recipe.model], recipe.links)
+        return cls(recipe.nodes, recipe.links, uniforms=recipe.uniforms(material))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

@@ -20,7 +20,17 @@ FROM_MATERIAL = {
     "baseColorCube": "texture",
     "emissiveMap": "emissive_texture",
     "metallicRoughnessMap": "metallic_roughness_texture",
+    "normalMap": "normal_texture",
+    "normalScale": "normal_scale",
+    "occlusionMap": "occlusion_texture",
+    "occlusionStrength": "occlusion_strength",
 }
+_GOES_WITH = {"normal_scale": "normal_texture", "occlusion_strength": "occlusion_texture"}
+
+
+def _own(material: Material, setting: str) -> Any:
+    """`None` where the material has no such texture."""
+    return None if material._values[_GOES_WITH.get(setting, setting)] is None else material._values[setting]
 
 
 @dataclass(eq=False)
@@ -87,14 +97,14 @@ class Woven:
 
     def values_for(self, material: Material, defaults: Mapping[Slot, Any]) -> dict[Slot, Any]:
         """The material's uniforms; then its own settings; then `defaults`."""
-        own = {slot.label: value for slot, name in self._from_material if (value := material._values[name]) is not None}
+        own = {slot.label: value for slot, name in self._from_material if (value := _own(material, name)) is not None}
         return {**defaults, **self.fitting(own), **self.fitting(material._values["uniforms"])}
 
     def value_for(self, material: Material, slot: Slot, default: Any) -> Any:
         """One of `values_for`."""
         given = material._values["uniforms"]
         names = {slot.label, slot.name} & given.keys()
-        own = material._values[FROM_MATERIAL[slot.name]] if slot.name in FROM_MATERIAL else None
+        own = _own(material, FROM_MATERIAL[slot.name]) if slot.name in FROM_MATERIAL else None
         offers = [] if own is None else [own]
         for name in names if len(names) < 2 else filter(names.__contains__, given):
             offers += [given[name]] * (slot in self.slots_by_name[name])

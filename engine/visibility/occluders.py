@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine import paths
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels.layout import CULLABLE, TURNS, UNDER_OCCLUDER
 
@@ -31,6 +32,7 @@ def describe(graph: Graph, rows: Array) -> Array:
     nodes, records = columns.nodes[rows], np.zeros(len(rows), OCCLUDER)
     occludes = nodes["flags"] & (CULLABLE | UNDER_OCCLUDER | TURNS) == CULLABLE | UNDER_OCCLUDER
     occludes &= shapes.table.columns.arrays["triangles"][nodes["mesh"]] > 0
+    occludes &= ~paths.are_cut(graph, rows)
     records["sides"] = graph.materials.table.columns.state["solid_sides"][nodes["material"]] * occludes
     records["world"] = columns.world[rows]
     meshes = (nodes["mesh"] * occludes).tolist()

@@ -7,15 +7,23 @@
 //! @param metallic:FLOAT = metallic
 //! @param roughness:FLOAT = roughness
 //! @param emissive:VEC4_RGB = emissive
+//! @param occlusion:FLOAT = unoccluded
 //! @return color:VEC4_RGB
 e3_lit_normal = normal;
 color = clamp(color, 0.0, 1.0);
 // Lines and points with no normals keep their colour.
 if (e3_is_surface) {
     vec3 diffuse = color.rgb * (1.0 - metallic), specular = mix(vec3(0.04), color.rgb, metallic);
-    color.rgb = e3_metal_rough(e3_Surface(normal, diffuse, specular, max(roughness, 0.06), 1.0)) + emissive.rgb;
+    color.rgb = e3_metal_rough(e3_Surface(normal, diffuse, specular, max(roughness, 0.06), occlusion)) + emissive.rgb;
 }
 //! END MetalRough
+
+//! START Radiant
+//! A colour as light that may be brighter than white: it is exposed and tone mapped.
+//! @param color:VEC4_RGB = baseColor
+//! @return color:VEC4_RGB
+color.rgb = e3_radiance(color.rgb);
+//! END Radiant
 
 //! STARTROUTINE phongReflection
 vec3 phongReflection(vec3 normal, vec3 toEye, vec3 toLight, vec3 diffuse, vec3 specular, float shininess) {

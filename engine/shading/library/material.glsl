@@ -56,3 +56,30 @@ roughness *= texel.g;
 normal = texture(normalMap, uv).rgb * 2.0 - vec3(256.0 / 255.0, 256.0 / 255.0, 1.0);
 normal = vec3(normal.xy * normalScale, max(normal.z, 1e-4));
 //! END NormalMap
+
+//! START NormalAlongUV
+//! Lays a normal map's normal on the surface as other UVs than the mesh's first would have it.
+//! @param normal:VEC3_T_NOR = normal
+//! @param uv:VEC2_TEX = uv
+//! @return laid:VEC3_O_NOR
+laid = e3_tangent_frame(uv) * normal;
+//! END NormalAlongUV
+
+//! START OcclusionMap
+//! How much of the light from all around arrives, from the red of the material's occlusion texture.
+//! @param uv:VEC2_TEX = uv
+//! @param occlusionMap:TEX2D_DATA
+//! @param occlusionStrength:FLOAT = 1 [0, 1]
+//! @return occlusion:FLOAT
+occlusion = mix(1.0, texture(occlusionMap, uv).r, occlusionStrength);
+//! END OcclusionMap
+
+//! START PlaceUV
+//! One of the mesh's two sets of UVs, transformed. The new u and v are each given as weights of (u, v, 1).
+//! @param secondSet:FLOAT = 0 [0, 1]
+//! @param toU:VEC3 = (1, 0, 0)
+//! @param toV:VEC3 = (0, 1, 0)
+//! @return uv:VEC2_TEX
+vec3 given = vec3(secondSet > 0.5 ? e3_second_uv : e3_uv, 1.0);
+uv = vec2(dot(given, toU), dot(given, toV));
+//! END PlaceUV

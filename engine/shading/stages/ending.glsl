@@ -1,15 +1,5 @@
 // What becomes of the colour that a tree ends in.
 
-// Leaves colours below the knee alone. Brighter ones approach 1 and whiten, where clipping would shift their hue.
-vec3 e3_roll_off(vec3 light) {
-    const float KNEE = 0.8;
-    float peak = max(light.r, max(light.g, light.b));
-    if (peak <= KNEE) return light;
-    float excess = peak - KNEE;
-    float shown = KNEE + (1.0 - KNEE) * excess / (excess + 1.0 - KNEE);
-    return mix(vec3(shown), light * shown / peak, 1.0 / (1.0 + 0.1 * (peak - shown)));
-}
-
 layout(location = 0) out vec4 e3_result;
 #if TILE
 uniform int e3_layer;
@@ -24,6 +14,11 @@ uniform float e3_least_coverage;  // of an impostor; low where alpha goes to the
 void e3_finish(vec4 color) {
 #if TWO_PASSES
     if (gl_FrontFacing != (e3_draws_front == 1)) discard;
+#endif
+#if MANY_PLANES
+    for (int plane = 6; plane < e3_planes; plane++) {
+        if (dot(e3_fetch_extra(e3_style + 3 + plane), vec4(e3_position, 1.0)) < 0.0) discard;
+    }
 #endif
     color.a *= e3_factors.z;
 #if IMPOSTOR
@@ -42,17 +37,43 @@ void e3_finish(vec4 color) {
 #else
     color.a = 1.0;
 #endif
-#if ENTITY_CHANNEL
+#if SHADOW_CHANNEL
+    e3_result = vec4(1.0);
+#elif INSTANCE_CHANNEL
     e3_result = vec4(e3_listed + 1);
-#elif GEOMETRY_CHANNEL
-    e3_result = vec4(e3_lit_normal == vec3(0.0) ? e3_normal : e3_lit_normal, -dot(e3_position, e3_camera_back));
+#elif ENTITY_CHANNEL
+    e3_result = vec4(vec3(e3_entity), 1.0);
+#elif UV_CHANNEL
+    e3_result = vec4(e3_uv, 0.0, 1.0);
+#elif DEPTH_CHANNEL
+    e3_result = vec4(vec3(-dot(e3_position, e3_camera_back)), 1.0);
+#elif NORMAL_CHANNEL
+    e3_result = vec4(e3_lit_normal == vec3(0.0) ? e3_normal : e3_lit_normal, 1.0);
+#elif RADIANCE_CHANNEL
+    e3_result = vec4(clamp(color.rgb, 0.0, 6e4) * color.a, color.a);
 #else
-#if LIT
-    // An overflow to infinity would roll off to NaN.
-    if (e3_is_surface) color.rgb = e3_roll_off(min(color.rgb, 1e9));
+#if PAINTED
+    color = e3_paint;
+#elif LIT
+#if COLOR_CHANNEL
+    // An overflow to infinity would come out as NaN.
+    if (e3_is_surface) color.rgb = e3_tone_map(min(color.rgb, 1e9));
+#endif
 #endif
     color = clamp(color, 0.0, 1.0);
+#if FOGGED
+    float distance = e3_orthographic > 0.0 ? -dot(e3_position, e3_camera_back) : length(e3_position);
+    float clearness = exp(-e3_fog.a * max(distance - e3_switches.x, 0.0));
+#if ADDED
+    color.rgb *= clearness;
+#else
+    color.rgb = mix(e3_fog.rgb, color.rgb, clearness);
+#endif
+#endif
     e3_result = vec4(color.rgb * color.a, color.a);
+#if ADDED
+    e3_result.a = 0.0;
+#endif
 #if IMPOSTOR
     if (e3_least_coverage < 0.5) e3_result.a = e3_picture.a;
 #endif

@@ -10,11 +10,22 @@ layout(std140) uniform e3_Frame {
     vec3 e3_camera_back;
     float e3_exposure;
     vec3 e3_eye;
+    float e3_pixel;  // the metres that one spans; in perspective, at a distance of one
     vec3 e3_ambient_above;
     float e3_lights_end;
     vec3 e3_ambient_below;
     float e3_ambients_end;  // ambient lights with a scope follow the others
     vec4 e3_lights[4 * MAX_LIGHTS];
+#if ENVIRONMENT || CLUSTERED || VIEW_CLIPPED || PASS
+    mat3 e3_environment_from_world;
+    vec4 e3_environment_color;
+    vec4 e3_grid;  // of the lights' cells: columns, rows, slices, and its first texel
+    vec4 e3_slicing;  // from depth, or in perspective its logarithm, to a slice: scale and offset
+    vec4 e3_view_plane;
+    vec4 e3_paint;
+    vec4 e3_spread;  // of a pass: its radius across and up in clip space, its copies, and its bias
+    vec4 e3_pass_material;
+#endif
 };
 
 uniform float e3_time;
@@ -27,6 +38,13 @@ uniform sampler2D e3_values;
 
 vec4 e3_fetch_values(int index) {
     return texelFetch(e3_values, e3_record(index, 1), 0);
+}
+
+// For each instance: where its pose starts, where its style starts, and its entity. Then styles, and lists of instances.
+uniform sampler2D e3_extras;
+
+vec4 e3_fetch_extra(int index) {
+    return texelFetch(e3_extras, e3_record(index, 1), 0);
 }
 
 // An impostor's view: the middle of a bin of the octahedral map, as right, up and towards the eye in its own space.

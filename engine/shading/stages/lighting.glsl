@@ -1,4 +1,4 @@
-// The scene's lights, and glTF's metal-rough model.
+// The scene's lights.
 
 const float e3_PI = 3.14159265;
 
@@ -27,12 +27,12 @@ vec3 e3_rectangle_flux(vec3 center, vec3 direction, vec4 extent) {
     return (e3_edge_flux(a, b) + e3_edge_flux(b, c) + e3_edge_flux(c, d) + e3_edge_flux(d, a)) / (2.0 * area);
 }
 
-vec3 e3_flux(int light) {
-    const float DIRECTIONAL = 0.0, AREA = 3.0;
-    vec4 place = e3_lights[4 * light], aim = e3_lights[4 * light + 1], extent = e3_lights[4 * light + 3];
-    if (place.w == DIRECTIONAL) return -aim.xyz;
+vec3 e3_flux(vec4 place, vec4 aim, vec4 extent) {
+    const int DIRECTIONAL = 0, AREA = 3;
+    int kind = int(place.w) % KIND_STEP;
+    if (kind == DIRECTIONAL) return -aim.xyz;
     vec3 offset = place.xyz - e3_position;
-    if (place.w == AREA) return e3_rectangle_flux(offset, aim.xyz, extent);
+    if (kind == AREA) return e3_rectangle_flux(offset, aim.xyz, extent);
     float squared = max(dot(offset, offset), 1e-8);
     vec3 to_light = offset * inversesqrt(squared);
     float cone = clamp(-dot(to_light, aim.xyz) * extent.x + extent.y, 0.0, 1.0);
@@ -45,16 +45,57 @@ bool e3_is_in_scope(float code) {
     return scopes == 0 || (e3_scope >= scopes % SCOPE_STEP && e3_scope <= scopes / SCOPE_STEP);
 }
 
+#if CLUSTERED
+// The grid is a run of numbers: where each cell's list starts, and then the lists of lights.
+int e3_grid_number(int index) {
+    return int(e3_fetch_light(int(e3_grid.w) + index / 4)[index % 4]);
+}
+
+// The start and the length of this point's list.
+ivec2 e3_find_cell() {
+    float depth = -dot(e3_position, e3_camera_back);
+    float slice = (e3_orthographic > 0.0 ? depth : log2(max(depth, 1e-30))) * e3_slicing.x + e3_slicing.y;
+    if (slice >= e3_grid.z) return ivec2(0);
+    vec2 square = (e3_clip.xy / e3_clip.w * 0.5 + 0.5) * e3_grid.xy;
+    ivec3 place = ivec3(clamp(vec3(square, slice), vec3(0.0), e3_grid.xyz - 1.0));
+    int cell = (place.z * int(e3_grid.y) + place.y) * int(e3_grid.x) + place.x, start = e3_grid_number(cell);
+    return ivec2(start, e3_grid_number(cell + 1) - start);
+}
+
+ivec2 e3_cell = e3_find_cell();
+#endif
+
 int e3_light_count() {
+#if ALBEDO_CHANNEL
+    return 0;
+#elif CLUSTERED
+    return int(e3_lights_end) + e3_cell.y;
+#else
     return int(e3_lights_end);
+#endif
+}
+
+mat4 e3_light_record(int index) {
+#if CLUSTERED
+    if (index >= int(e3_lights_end)) {
+        int at = 4 * e3_grid_number(e3_cell.x + index - int(e3_lights_end));
+        return mat4(e3_fetch_light(at), e3_fetch_light(at + 1), e3_fetch_light(at + 2), e3_fetch_light(at + 3));
+    }
+#endif
+    return mat4(e3_lights[4 * index], e3_lights[4 * index + 1], e3_lights[4 * index + 2], e3_lights[4 * index + 3]);
 }
 
 e3_Light e3_light(int index) {
-    vec4 power = e3_lights[4 * index + 2];
-    vec3 arriving = e3_flux(index);
+    mat4 record = e3_light_record(index);
+    vec3 arriving = e3_flux(record[0], record[1], record[3]);
     float squared = dot(arriving, arriving), inverse_lux = inversesqrt(squared);
-    if (!(squared > 1e-36) || !e3_is_in_scope(power.w)) return e3_Light(e3_to_eye, vec3(0.0));
-    return e3_Light(arriving * inverse_lux, power.rgb * (squared * inverse_lux * e3_exposure / e3_PI));
+    if (!(squared > 1e-36) || !e3_is_in_scope(record[2].w)) return e3_Light(e3_to_eye, vec3(0.0));
+    e3_Light light = e3_Light(arriving * inverse_lux, record[2].rgb * (squared * inverse_lux * e3_exposure / e3_PI));
+#if SHADOWED
+    int shadow = int(record[0].w) / KIND_STEP;
+    if (shadow > 0) light.color *= e3_unshadowed(shadow - 1, record[0].xyz, light.direction);
+#endif
+    return light;
 }
 
 e3_Light e3_brightest_light() {
@@ -80,47 +121,37 @@ mat2x3 e3_sum_ambient_lights() {
 
 mat2x3 e3_hemispheres = e3_sum_ambient_lights();
 
+#if ENVIRONMENT
+// Each level is blurred for a greater roughness. The last is by the cosine, as a matt surface blurs it.
+uniform samplerCube e3_environment;
+
+vec3 e3_pictured(vec3 direction, float roughness) {
+    vec3 turned = e3_environment_from_world * direction + vec3(0.0, 1e-9, 0.0);
+    return textureLod(e3_environment, turned, roughness * ROUGHEST_LEVEL).rgb * e3_environment_color.rgb * e3_exposure;
+}
+#else
+vec3 e3_pictured(vec3 direction, float roughness) {
+    return vec3(0.0);
+}
+#endif
+
 // What a matt white surface shows of the light from all around.
 vec3 e3_ambient(vec3 normal) {
-    return mix(e3_hemispheres[1], e3_hemispheres[0], normal.y * 0.5 + 0.5);
+#if ALBEDO_CHANNEL
+    return vec3(1.0);
+#else
+    return mix(e3_hemispheres[1], e3_hemispheres[0], normal.y * 0.5 + 0.5) + e3_pictured(normal, 1.0);
+#endif
 }
 
 // What a mirror shows of it. A smooth one mirrors the horizon sharply; a rough one blurs it.
 vec3 e3_surroundings(vec3 direction, float roughness) {
     float blur = mix(0.05, 1.0, roughness);
-    return mix(e3_hemispheres[1], e3_hemispheres[0], smoothstep(-blur, blur, direction.y));
+    vec3 halves = mix(e3_hemispheres[1], e3_hemispheres[0], smoothstep(-blur, blur, direction.y));
+    return halves + e3_pictured(direction, roughness);
 }
 
-struct e3_Surface {
-    vec3 normal, diffuse, specular;
-    float roughness, occlusion;
-};
-
-// Lambert, and GGX with height-correlated Smith visibility and Schlick's Fresnel; times pi.
-vec3 e3_reflectance(e3_Surface surface, vec3 to_light) {
-    vec3 halfway = normalize(to_light + e3_to_eye + 1e-6);
-    float facing_light = max(dot(surface.normal, to_light), 1e-4);
-    float facing_eye = max(dot(surface.normal, e3_to_eye), 1e-4);
-    float aligned = clamp(dot(surface.normal, halfway), 0.0, 1.0);
-    float width = pow(surface.roughness, 4.0);
-    float spread = aligned * aligned * (width - 1.0) + 1.0;
-    float facets = width / (spread * spread);
-    float unshadowed = 0.5 / (facing_light * sqrt(mix(facing_eye * facing_eye, 1.0, width))
-                              + facing_eye * sqrt(mix(facing_light * facing_light, 1.0, width)));
-    float grazing = pow(clamp(1.0 - dot(halfway, e3_to_eye), 0.0, 1.0), 5.0);
-    vec3 fresnel = mix(surface.specular, vec3(1.0), grazing);
-    return surface.diffuse * (1.0 - fresnel) + fresnel * facets * unshadowed;
-}
-
-vec3 e3_metal_rough(e3_Surface surface) {
-    float grazing = pow(1.0 - clamp(dot(surface.normal, e3_to_eye), 0.0, 1.0), 5.0);
-    vec3 fresnel = mix(surface.specular, max(vec3(1.0 - surface.roughness), surface.specular), grazing);
-    vec3 mirrored = e3_surroundings(reflect(-e3_to_eye, surface.normal), surface.roughness);
-    vec3 total = mix(e3_ambient(surface.normal) * surface.diffuse, mirrored, fresnel) * surface.occlusion;
-    for (int index = 0; index < e3_light_count(); index++) {
-        e3_Light light = e3_light(index);
-        float facing = dot(light.direction, surface.normal);
-        if (facing > 0.0) total += light.color * facing * e3_reflectance(surface, light.direction);
-    }
-    return total;
+// What shows of light that a surface gives off, in the units of an environment's picture.
+vec3 e3_radiance(vec3 light) {
+    return light * e3_exposure;
 }

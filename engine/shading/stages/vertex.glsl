@@ -1,4 +1,4 @@
-// The vertex stage. With TILE it draws a mesh into the impostors' atlas, and with IMPOSTOR a quad that shows a tile.
+// What the vertex stage reads. With TILE it draws a mesh into the impostors' atlas; with IMPOSTOR, a tile's quad.
 
 #if IMPOSTOR
 const vec4 e3_in_normal = vec4(1.0);
@@ -29,7 +29,9 @@ vec4 e3_material(int texel) {
 uniform sampler2D e3_instances;
 uniform sampler2D e3_materials;
 uniform int e3_first_instance;
-#if TWO_PASSES
+#if PASS
+int e3_instance = int(e3_fetch_extra(e3_first_instance + gl_InstanceID / int(e3_spread.z)).x);
+#elif TWO_PASSES
 int e3_instance = e3_first_instance + gl_InstanceID / 2;
 flat out int e3_draws_front = gl_InstanceID % 2;
 #else
@@ -42,9 +44,21 @@ vec4 e3_z_share = texelFetch(e3_instances, e3_at + ivec2(2, 0), 0);
 vec4 e3_origin_tile = texelFetch(e3_instances, e3_at + ivec2(3, 0), 0);
 
 vec4 e3_material(int texel) {
+#if OTHER_MATERIAL
+    return texelFetch(e3_materials, e3_record(int(e3_pass_material.x), 3) + ivec2(texel, 0), 0);
+#else
     return texelFetch(e3_materials, e3_record(int(e3_x_material.w), 3) + ivec2(texel, 0), 0);
+#endif
 }
 #endif
+
+vec4 e3_extra = e3_fetch_extra(e3_instance);
+flat out float e3_entity = e3_extra.z;
+// A style is its fog's colour and density; where that starts, and three switches; its number of planes; and those.
+flat out int e3_style = int(e3_extra.y);
+flat out vec4 e3_fog = e3_fetch_extra(e3_style);
+flat out vec4 e3_switches = e3_fetch_extra(e3_style + 1);
+flat out int e3_planes = int(e3_fetch_extra(e3_style + 2).x);
 
 float e3_largest_item(mat3 axes) {
     vec3 reach = max(abs(axes[0]), max(abs(axes[1]), abs(axes[2])));
@@ -83,43 +97,3 @@ flat out vec4 e3_emissive_cutoff = e3_material(1);
 flat out vec4 e3_factors = vec4(e3_material_rest.xy, e3_material_color.a, e3_in_normal.w);
 flat out int e3_first_value = int(e3_material_rest.z);
 flat out int e3_listed = e3_instance;
-
-#if IMPOSTOR
-int e3_tile = max(int(e3_origin_tile.w) - 1, 0) / (BINS_A_SIDE * BINS_A_SIDE);
-mat3 e3_tile_axes = e3_axes_of_bin(max(int(e3_origin_tile.w) - 1, 0) % (BINS_A_SIDE * BINS_A_SIDE));
-flat out vec2 e3_tile_corner = vec2(e3_tile % ATLAS_TILES_A_SIDE, e3_tile / ATLAS_TILES_A_SIDE);
-// From the quad to the near side of the sphere.
-flat out vec3 e3_tile_back = e3_world_from_object * e3_tile_axes[2] * e3_sphere.w;
-out vec2 e3_uv = vec2(gl_VertexID & 1, gl_VertexID >> 1);
-out vec3 e3_object_position = e3_sphere.xyz + e3_tile_axes * vec3(e3_uv * 2.0 - 1.0, 0.0) * e3_sphere.w;
-#else
-out vec2 e3_uv = e3_in_uv;
-out vec2 e3_second_uv = e3_in_second_uv;
-out vec3 e3_object_position = e3_in_position;
-out vec3 e3_vertex_object_normal = e3_in_normal.xyz;
-out vec4 e3_vertex_tangent = e3_in_tangent;
-out vec3 e3_vertex_normal =
-    e3_unit_or_zero(e3_cofactors(e3_world_from_object) * e3_vertex_object_normal) * sign(e3_y_handedness.w);
-#endif
-out vec3 e3_vertex_position = e3_world_from_object * e3_object_position + e3_origin;
-
-void e3_place() {
-    gl_PointSize = 2.0;
-#if TILE
-    gl_Position = vec4(e3_vertex_position / e3_sphere.w * e3_axes_of_bin(e3_bin) * vec3(1.0, 1.0, -1.0), 1.0);
-    gl_ClipDistance[0] = 1.0;
-#elif BACKGROUND
-    gl_Position = e3_clip_from_background * vec4(e3_vertex_position, 1.0);
-    gl_ClipDistance[0] = 1.0;
-#else
-    gl_Position = e3_clip_from_scene * vec4(e3_vertex_position, 1.0);
-    gl_ClipDistance[0] = 1.0 + dot(e3_vertex_position, e3_camera_back) * e3_inverse_far;
-#endif
-#if IMPOSTOR
-    // An instance that has no tile yet is drawn as a mesh.
-    if (e3_origin_tile.w <= 0.0) gl_Position = vec4(2.0, 2.0, 2.0, 1.0);
-#elif DETAILED
-    // An instance that has a tile is drawn as an impostor.
-    if (e3_origin_tile.w > 0.0) gl_Position = vec4(2.0, 2.0, 2.0, 1.0);
-#endif
-}

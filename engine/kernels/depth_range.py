@@ -1,0 +1,44 @@
+"""How near and how far the things in a view can be."""
+
+import numpy as np
+
+from esper3d.components.checks import Array
+from esper3d.engine.kernels.compiler import inline, kernel, wide
+
+
+@inline
+def _while_at_most(span: tuple[float, float], slope: float, limit: float) -> tuple[float, float]:
+    """The part of a span of depths in which `slope * depth <= limit`."""
+    near, far = span
+    if slope > 0:
+        return near, min(far, limit / slope)
+    if slope < 0:
+        return max(near, limit / slope), far
+    return (near, far) if limit >= 0 else (np.inf, -np.inf)
+
+
+@kernel
+def depths_in_view(
+    nodes: Array, boxes: Array, listed: Array, pose: Array, lens: tuple[bool, float, float, float, float]
+) -> tuple[float, float]:
+    """The least and greatest depth at which the view's cross-section meets a row's box along all three axes.
+
+    A floor of any size thus counts only as far as it is seen.
+    """
+    orthographic, half_width, half_height, near, far = lens
+    least, most = np.inf, -np.inf
+    for index in range(len(listed)):
+        slot = wide(nodes[listed[index]].slot)
+        if not slot:
+            continue
+        span, middle, extent = (near, far), 0.0, 0.0
+        for axis in range(3):
+            low, high, ahead = boxes[slot, axis] - pose[3, axis], -boxes[slot, axis + 3] - pose[3, axis], -pose[2, axis]
+            spread = abs(pose[0, axis]) * half_width + abs(pose[1, axis]) * half_height
+            growing, fixed = (0.0, spread) if orthographic else (spread, 0.0)
+            span = _while_at_most(_while_at_most(span, ahead - growing, high + fixed), -ahead - growing, fixed - low)
+            middle, extent = middle + ahead * (low + high) / 2, extent + abs(ahead) * (high - low) / 2
+        first, last = max(span[0], middle - extent), min(span[1], middle + extent)
+        if first <= last:
+            least, most = min(least, first), max(most, last)
+    return least, most

@@ -1,0 +1,1 @@
+"""What techniques and shadows ask of a view, worked out with no OpenGL."""
