@@ -6,8 +6,7 @@ import numpy as np
 
 from esper3d.assets.errors import AssetError
 from esper3d.assets.limits import MAX_PIXELS, require_within
-from esper3d.components.checks import Array
-from esper3d.components.texture import MAX_SIDE
+from esper3d.components.checks import MAX_SIDE, Array
 
 _HEADER = re.compile(rb"(.*?)\n\r?\n\s*([-+])([XY]) +(\d{1,9}) +([-+])([XY]) +(\d{1,9}) *\r?\n", re.DOTALL)
 _LONGEST_HEADER = 1 << 16

@@ -4,7 +4,7 @@ from esper3d.components.animation import Animator, Channel, Clip, Morph, Skin
 from esper3d.components.billboard import Billboard
 from esper3d.components.bounds import Bounds
 from esper3d.components.camera import Camera
-from esper3d.components.controls import FlyControl, OrbitControl
+from esper3d.components.controls import FlyControl, FollowControl, OrbitControl
 from esper3d.components.detail import LOD, Proxy, Streamed
 from esper3d.components.hierarchy import Hidden, Instance, Parent, Switch
 from esper3d.components.labels import Extras, Name
@@ -19,6 +19,7 @@ from esper3d.components.techniques.passes import Pass, Setup, ViewPass
 from esper3d.components.techniques.protocol import PassContext, Technique
 from esper3d.components.techniques.setups import ClipPlane, Fog, Shadows
 from esper3d.components.techniques.styles import HaloedWireframe, Highlight, Outline
+from esper3d.components.text import Text
 from esper3d.components.texture import Texture
 from esper3d.components.texture_transform import TextureTransform
 from esper3d.components.transform import Transform
@@ -36,6 +37,7 @@ __all__ = [
     "Extras",
     "FlyControl",
     "Fog",
+    "FollowControl",
     "GBuffer",
     "HaloedWireframe",
     "Hidden",
@@ -67,6 +69,7 @@ __all__ = [
     "Streamed",
     "Switch",
     "Technique",
+    "Text",
     "Texture",
     "TextureTransform",
     "Transform",

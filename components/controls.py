@@ -1,6 +1,9 @@
 """Components that let the keys and mouse of `scene.run()` move an entity's `Transform`."""
 
-from esper3d.components.checks import VectorLike, number, positive, vector
+from numbers import Integral
+from typing import Any
+
+from esper3d.components.checks import VectorLike, flag, non_negative, number, positive, refusal, vector
 from esper3d.components.tracked import Setting, Tracked, VectorSetting
 
 
@@ -34,3 +37,36 @@ class FlyControl(Tracked):
     def __init__(self, speed: float = 5, *, sensitivity: float = 0.2) -> None:
         super().__init__()
         self._assign(speed=speed, sensitivity=sensitivity)
+
+
+def _entity(name: str, value: Any) -> int:
+    if not isinstance(value, Integral) or value < 1:
+        raise refusal(name, "an entity id", value)
+    return int(value)
+
+
+class FollowControl(Tracked):
+    """Keeps its entity at `offset` from the entity `target`, looking at the point `aim` from it. It needs no window.
+
+    With `turns`, both turn with the target's heading. In `lag` seconds it makes up about two thirds of any gap.
+    """
+
+    __slots__ = ()
+
+    target = Setting(_entity)
+    offset = VectorSetting(vector)
+    aim = VectorSetting(vector)
+    lag = Setting(non_negative)
+    turns = Setting(flag)
+
+    def __init__(
+        self,
+        target: int,
+        offset: VectorLike = (0, 3, 8),
+        *,
+        aim: VectorLike = (0, 0, 0),
+        lag: float = 0.2,
+        turns: bool = True,
+    ) -> None:
+        super().__init__()
+        self._assign(target=target, offset=offset, aim=aim, lag=lag, turns=turns)

@@ -9,7 +9,9 @@ from types import ModuleType
 from typing import Any, ClassVar
 
 import moderngl
+from PIL import Image
 
+from esper3d.components.checks import flag
 from esper3d.engine.errors import DisplayError
 from esper3d.engine.gl.context import default_context_kept, egl_is_current, no_opengl
 from esper3d.engine.gl.device import Device
@@ -121,7 +123,7 @@ class Window:
         # Any window's poll delivers the events of all, so they wait in `_arriving` for this window's next frame.
         self._events, self._arriving = _Events(), _Events()
         self._mouse = self._mouse_before = self._pointer = glfw.get_cursor_pos(self._handle)
-        self._closing = False
+        self._closing = self._is_captured = False
         glfw.set_key_callback(self._handle, self._on_key)
         glfw.set_mouse_button_callback(self._handle, self._on_button)
         glfw.set_scroll_callback(self._handle, self._on_scroll)
@@ -171,6 +173,20 @@ class Window:
         """Steps of the wheel since the last frame; away from the user is positive."""
         return self._events.scroll
 
+    @property
+    def mouse_captured(self) -> bool:
+        """Set it to hide the pointer and keep it in the window, so that `mouse_motion` has no end. Escape frees it."""
+        return self._is_captured
+
+    @mouse_captured.setter
+    def mouse_captured(self, on: bool) -> None:
+        glfw, handle = self._glfw, self._handle
+        if flag("mouse_captured", on) != self._is_captured and self in Window._open:
+            self._is_captured = bool(on)
+            glfw.set_input_mode(handle, glfw.CURSOR, glfw.CURSOR_DISABLED if on else glfw.CURSOR_NORMAL)
+            # The pointer may jump, which is no motion of the user's.
+            self._mouse = self._mouse_before = self._pointer = glfw.get_cursor_pos(handle)
+
     def close(self) -> None:
         """End `scene.run()` after this frame."""
         self._closing = True
@@ -201,6 +217,12 @@ class Window:
         screen.viewport, screen.scissor = (0, 0, *self._framebuffer_size), None
         screen.use()
         screen.clear(alpha=1)
+
+    def _pixels(self) -> Image.Image:
+        """What has been drawn, before it is shown."""
+        size, screen = self._framebuffer_size, self._ctx.screen
+        self._make_current()
+        return Image.frombytes("RGB", size, screen.read((0, 0, *size))).transpose(Image.Transpose.FLIP_TOP_BOTTOM)
 
     def _show(self, read_out: str) -> None:
         self._glfw.swap_buffers(self._handle)

@@ -64,7 +64,7 @@ def _scaled(value: float, factor: float) -> float:
     return min(max(value * factor, 1e-6), 1e12)
 
 
-def _move(steps: Steps, transform: Transform, world_offset: Array) -> None:
+def move_in_world(steps: Steps, transform: Transform, world_offset: Array) -> None:
     transform.position += np.linalg.pinv(steps.graph.parent_world(transform._row)[:3, :3]) @ world_offset
 
 
@@ -73,6 +73,8 @@ def _orbit(steps: Steps, transform: Transform, control: OrbitControl, window: Wi
     distance = float(np.linalg.norm(eye - control.target))
     back = (eye - control.target) / distance if distance else own_back
     turn, pan = _drag(window, "left"), _drag(window, "right", "middle")
+    if window.mouse_captured and any(window.mouse_motion) and not pan:
+        turn = window.mouse_motion
     if distance and not (turn or pan or window.scroll) and np.linalg.norm(back - own_back) < _UNNOTICED:
         return  # writing the same pose again would make every frame a changed one
     distance = distance or 1.0
@@ -87,7 +89,7 @@ def _orbit(steps: Steps, transform: Transform, control: OrbitControl, window: Wi
         camera.height = _scaled(camera.height, zoom)
     else:
         distance = _scaled(distance, zoom)
-    _move(steps, transform, control.target + back * distance - eye)
+    move_in_world(steps, transform, control.target + back * distance - eye)
     # From straight above or below, the world's up does not say which way round the picture is.
     transform.look_at(control.target, up if math.hypot(back[0], back[2]) < _UNNOTICED and up.any() else (0, 1, 0))
 
@@ -95,7 +97,8 @@ def _orbit(steps: Steps, transform: Transform, control: OrbitControl, window: Wi
 def _fly(steps: Steps, transform: Transform, control: FlyControl, window: Window, dt: float) -> None:
     if window.scroll:
         control.speed = _scaled(control.speed, _SPEED_A_STEP**window.scroll)
-    if turn := _drag(window, "left", "right", "middle"):
+    is_turning = window.mouse_captured and any(window.mouse_motion)
+    if turn := window.mouse_motion if is_turning else _drag(window, "left", "right", "middle"):
         right, _, back = _axes(transform)
         transform.look_at(transform.world[:3, 3] - _turned(back, right, turn, control.sensitivity))
     keys = window.keys
@@ -103,4 +106,4 @@ def _fly(steps: Steps, transform: Transform, control: FlyControl, window: Window
     if wish.any():
         right, _, back = _axes(transform)
         speed = control.speed * (1 if keys.isdisjoint(("left_shift", "right_shift")) else _HURRY)
-        _move(steps, transform, wish / np.linalg.norm(wish) @ np.array([right, (0, 1, 0), back]) * speed * dt)
+        move_in_world(steps, transform, wish / np.linalg.norm(wish) @ np.array([right, (0, 1, 0), back]) * speed * dt)

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import esper
 
-from esper3d.components import Streamed
+from esper3d.components import FollowControl, Streamed
 from esper3d.components.checks import Array
 from esper3d.systems.errors import SceneError
+from esper3d.systems.following import follow
 from esper3d.systems.scene import Scene
 
 if TYPE_CHECKING:
@@ -39,11 +40,14 @@ class SyncProcessor(_Step):
 
 
 class TransformProcessor(_Step):
-    """Computes the world matrices and boxes of subtrees that moved."""
+    """Computes the world matrices and boxes of subtrees that moved, and moves what has a `FollowControl`."""
 
     def process(self, *args: Any, **kwargs: Any) -> None:
         with self._steps.lock:
             self._steps.transform()
+            if self._steps.mirror.rare[FollowControl]:
+                follow(self._steps, self.scene.clock.dt)
+                self._steps.transform()
 
 
 class BoundsProcessor(_Step):
@@ -100,8 +104,11 @@ class RenderProcessor(_Step):
     """Draws `scene.camera` into the bound framebuffer, if the scene has a context or a window."""
 
     def process(self, *args: Any, **kwargs: Any) -> None:
-        if self.scene.ctx is not None:
-            self.scene.draw()
+        try:
+            if self.scene.ctx is not None:
+                self.scene.draw()
+        finally:
+            self.scene._debug._drawn.clear()
 
 
 class StreamProcessor(_Step):

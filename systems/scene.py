@@ -11,20 +11,24 @@ from weakref import WeakSet
 
 import moderngl
 
-from esper3d.components import Camera, Proxy, RenderTexture
+from esper3d.components import Camera, Proxy, RenderTexture, Text
 from esper3d.components.checks import Array, VectorLike, choice, flag, positive, read_only, refusal
 from esper3d.components.color import rgba
 from esper3d.components.render_texture import CHANNELS
 from esper3d.components.snapshot import Snapshot, snapshot
+from esper3d.engine.frame import Frame
 from esper3d.engine.gl.context import is_released, with_headless_context
 from esper3d.engine.gl.renderer import Renderer
+from esper3d.engine.overlay import Overlay
 from esper3d.engine.techniques.shot import TONE_MAPPINGS, Look
 from esper3d.engine.techniques.side_views import Cameras
 from esper3d.engine.visibility.pvs import PVS
 from esper3d.engine.window import Window
 from esper3d.systems import baking, bulk, loop, proxies, query_input
 from esper3d.systems.clock import Clock
+from esper3d.systems.debug import Debug
 from esper3d.systems.errors import SceneError
+from esper3d.systems.labels import labels
 from esper3d.systems.open_graph import OpenGraph
 from esper3d.systems.queries import Queries
 from esper3d.systems.scene_base import checked_size
@@ -39,6 +43,7 @@ class Scene(Queries, OpenGraph):
     __slots__ = (
         "__weakref__",
         "_clock",
+        "_debug",
         "_headless",
         "_look",
         "_main_size",
@@ -54,6 +59,7 @@ class Scene(Queries, OpenGraph):
         Steps.let_go_of_deleted_worlds()
         super().__init__()
         self._clock, self._streaming = Clock(), Streaming(self._steps)
+        self._debug = Debug()
         self._steps.mirror.world.keep_alive(self)
         self._main_size: Size | None = None  # of the last draw of `scene.camera`, which an inset leaves alone
         self._look = Look(background=rgba("background", "#20242c"), exposure=1.0, samples=4)
@@ -65,6 +71,10 @@ class Scene(Queries, OpenGraph):
     @property
     def clock(self) -> Clock:
         return self._clock
+
+    @property
+    def debug(self) -> Debug:
+        return self._debug
 
     @property
     def ctx(self) -> moderngl.Context | None:
@@ -176,6 +186,14 @@ class Scene(Queries, OpenGraph):
     def _look_now(self) -> Look:
         return self._look._replace(time=self._clock.time)
 
+    def _overlay(self, camera: int | None, frame: Frame | None, size: Size) -> Overlay | None:
+        steps, debug, window = self._steps, self._debug, self._window
+        if not (steps.mirror.rare[Text] or debug._drawn or debug.bounds or debug.bvh or debug.frusta or debug.pvs):
+            return None
+        scale = 1.0 if window is None or size != window.framebuffer_size else size[1] / max(window.size[1], 1)
+        shown = labels(steps, size, scale) if camera == self.camera else []
+        return Overlay(None if frame is None else debug._lines(steps, frame, size), shown)
+
     def _renderer_at_hand(self) -> Renderer | None:
         return self._renderer if self._renderer is not None and self._renderer.is_at_hand() else None
 
@@ -233,18 +251,19 @@ class Scene(Queries, OpenGraph):
             entity, pixels = self._camera(camera), self._size_or_default(size)
             frame = self._steps.queue(entity, pixels)
             self._size = pixels
+            overlay = self._overlay(entity, frame, pixels) if channel == "color" else None
 
             def take(ctx: moderngl.Context) -> Array:
                 if self._headless is None or self._headless.device.ctx is not ctx:
                     self._headless = self._new_renderer(ctx)
-                return self._headless.snapshot(entity, frame, pixels, channel, self._look_now())
+                return self._headless.snapshot(entity, frame, pixels, channel, self._look_now(), overlay)
 
             renderer = self._renderer_at_hand()
             if renderer is None:
                 return with_headless_context(take)
             if self._window is not None:
                 self._window._make_current()
-            return renderer.snapshot(entity, frame, pixels, channel, self._look_now())
+            return renderer.snapshot(entity, frame, pixels, channel, self._look_now(), overlay)
 
     def gl_texture(self, texture: RenderTexture) -> moderngl.Texture | None:
         """The object on `scene.ctx` that holds a texture's pixels, top row first; `None` until it has been drawn.
@@ -270,7 +289,7 @@ class Scene(Queries, OpenGraph):
                 if camera is None:
                     self._main_size = size
                 frame = None if entity is None else self._steps.queue(entity, size)
-                self._renderer.draw(entity or 0, frame, self._look_now())
+                self._renderer.draw(entity or 0, frame, self._look_now(), self._overlay(entity, frame, size))
 
     def run(
         self,
@@ -281,22 +300,27 @@ class Scene(Queries, OpenGraph):
         vsync: bool = True,
         stats: bool = True,
         frames: int | None = None,
+        screenshot_key: str | None = "f12",
     ) -> Iterator[float]:
         """Open a window, and yield the seconds since the last turn; after each turn, call `esper.process(dt)` and draw.
 
         It ends when the window is closed, on Escape, or after `frames` frames. `stats` shows figures in the title bar.
-        Raises `DisplayError` if there is no screen.
+        `screenshot_key` writes a PNG into the current folder. Raises `DisplayError` if there is no screen.
         """
         if not isinstance(title, str):
             raise refusal("title", "a string", title)
         if frames is not None and not (isinstance(frames, Integral) and frames >= 0):
             raise refusal("frames", "None or a whole number from 0", frames)
-        turns = self._run(checked_size(size), title, flag("vsync", vsync), flag("stats", stats), frames)
+        if not isinstance(screenshot_key, str | None):
+            raise refusal("screenshot_key", "None or the name of a key", screenshot_key)
+        turns = self._run(checked_size(size), title, flag("vsync", vsync), flag("stats", stats), frames, screenshot_key)
         if camera is not None:
             self.camera = camera
         return turns
 
-    def _run(self, size: Size, title: str, vsync: bool, stats: bool, frames: int | None) -> Iterator[float]:
+    def _run(
+        self, size: Size, title: str, vsync: bool, stats: bool, frames: int | None, screenshot_key: str | None
+    ) -> Iterator[float]:
         if self._window is not None:
             raise SceneError("this scene is running already")
         if self.ctx is not None and not is_released(self.ctx):
@@ -309,7 +333,7 @@ class Scene(Queries, OpenGraph):
             window._bind()
             if min(pixels := renderer.viewport_size()) > 0:
                 self._size = pixels
-            yield from loop.turns(self._steps, window, frames, self._describe if stats else None)
+            yield from loop.turns(self._steps, window, frames, self._describe if stats else None, screenshot_key)
 
     @staticmethod
     def _of_current_world() -> Scene | None:

@@ -12,6 +12,7 @@ from esper3d.components import (
     Bounds,
     Camera,
     FlyControl,
+    FollowControl,
     Hidden,
     Instance,
     Layers,
@@ -28,6 +29,7 @@ from esper3d.components import (
     Streamed,
     Switch,
     Technique,
+    Text,
     Transform,
 )
 from esper3d.components.checks import Array
@@ -51,8 +53,8 @@ class Settler(Protocol):
 
 
 # Few entities have these, so they are kept in dictionaries and not in rows.
-_FOLLOWED = (Room, Portal, Proxy, Streamed, Instance, Switch)
-_RARE = frozenset((Camera, Light, OrbitControl, FlyControl, Occluder, Billboard, *_FOLLOWED))
+_FOLLOWED = (Room, Portal, Proxy, Streamed, Instance, Switch, FollowControl)
+_RARE = frozenset((Camera, Light, OrbitControl, FlyControl, Text, Occluder, Billboard, *_FOLLOWED))
 _NOTED = {*_RARE, *Technique._kinds}
 _UNUSUAL = _NOTED | {Bounds, Hidden, LOD, Layers, LightScope}
 _CONTENT = _UNUSUAL | {Transform, Parent, Mesh, Material}

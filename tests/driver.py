@@ -78,9 +78,9 @@ class Driver:
 
     def send(self, *commands):
         """Send input while the game stands still, then run until the window has taken in all of it."""
-        xdotool(*commands, "key", "F12")
+        xdotool(*commands, "key", "F11")
         self.turn()
-        self.until(lambda: "f12" in self.window.pressed)
+        self.until(lambda: "f11" in self.window.pressed)
 
     def play(self, *commands):
         """As `send`, with one more turn, in which the controls act on it."""

@@ -1,15 +1,19 @@
 """A real window on a virtual screen. The scenarios share one process, since starting one is slow."""
 
+import contextlib
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from unittest import mock
 
 import esper
 import moderngl
 import numpy as np
 import pytest
+from PIL import Image
 
 from esper3d.assets import box, gradient_sky
-from esper3d.components import Camera, Material, Transform
+from esper3d.components import Camera, FlyControl, Material, Text, Transform
 from esper3d.systems import SceneError, install
 from tests.driver import Driver, on_a_screen, wait_for, windows_titled, xdotool
 from tests.gl_tools import colors_of, game_context
@@ -223,6 +227,35 @@ def run_is_refused_for_a_scene_with_a_games_context_which_goes_on_drawing():
             next(scene.run())
         esper.process()
         np.testing.assert_array_equal(colors_of(ctx.fbo), scene.snapshot())
+
+
+@scenario
+def a_key_saves_what_the_window_shows_and_overwrites_nothing():
+    scene = staged()
+    esper.create_entity(Text("Score"))
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), Driver(scene) as driver:
+        for _ in range(2):
+            driver.play("key", "F12")
+        first, second = Path(folder).iterdir()
+        for path in (first, second):
+            np.testing.assert_array_equal(Image.open(path).convert("RGB"), scene.snapshot()[..., :3])
+
+
+@scenario
+def a_captured_mouse_moves_without_end_and_turns_a_fly_control_until_escape():
+    scene = staged()
+    esper.add_component(scene.camera, FlyControl(sensitivity=0.1))
+    with Driver(scene) as driver:
+        driver.play(*driver.to(100, 50))
+        driver.window.mouse_captured = True
+        driver.play()
+        for _ in range(10):
+            driver.play("mousemove_relative", 45, 0)
+        back = esper.component_for_entity(scene.camera, Transform).world[:3, 2]
+        np.testing.assert_allclose(back, (-np.sqrt(0.5), 0, np.sqrt(0.5)), atol=0.01)
+        driver.play("key", "Escape")
+        assert scene.window is driver.window
+        assert not driver.window.mouse_captured
 
 
 @pytest.fixture(scope="module")

@@ -43,6 +43,7 @@ class Device:
         # Users go at any time and on any thread, so their objects wait here until the context is current.
         self.garbage: list[Any] = []
         self.programs = Programs(ctx, self.garbage)
+        self._fixed: dict[str, moderngl.Program] = {}
         self._covers: dict[tuple[str, str], moderngl.VertexArray] = {}
         self._targets: dict[Hashable, Target] = {}
         self._targets_in_use: set[Hashable] = set()  # by this draw
@@ -58,6 +59,12 @@ class Device:
     @cached_property
     def attributes(self) -> moderngl.Program:
         return self.ctx.program(_source("attributes.vert"), varyings=("sum",))
+
+    def program(self, name: str) -> Any:
+        """One that is not woven."""
+        if name not in self._fixed:
+            self._fixed[name] = self.ctx.program(_source(f"{name}.vert"), _source(f"{name}.frag"))
+        return self._fixed[name]
 
     def collect_garbage(self) -> None:
         while len(self._targets) > max(_TARGETS_KEPT, len(self._targets_in_use)):

@@ -15,11 +15,18 @@ from esper3d.engine.gl import raw
 from esper3d.engine.gl.atlas import TILES_A_FRAME
 from esper3d.engine.gl.context import is_released
 from esper3d.engine.gl.device import Device
-from esper3d.engine.gl.director import Director
+from esper3d.engine.gl.director import Director, Holdings
+from esper3d.engine.gl.overlays import Overlays
 from esper3d.engine.lighting import Lighting
+from esper3d.engine.overlay import Overlay
 from esper3d.engine.techniques.registry import TechniqueRegistry
 from esper3d.engine.techniques.shot import Look, Shot
 from esper3d.engine.techniques.side_views import Cameras
+
+
+def _discard_all(held: Holdings, overlays: Overlays) -> None:
+    held.discard()
+    overlays.discard()
 
 
 class Renderer:
@@ -32,9 +39,9 @@ class Renderer:
         self._graph, self._live_cameras = framing.graph, cameras.components
         self._director = Director(self.device, framing, lighting, registry, cameras)
         self._held = held = self._director.held
-        self._thread = threading.get_ident()
+        self._overlays, self._thread = Overlays(self.device), threading.get_ident()
         self._graph.observers += (held.uploads, held.instances.atlas)
-        self._discard = weakref.finalize(self, held.discard)
+        self._discard = weakref.finalize(self, _discard_all, held, self._overlays)
 
     def close(self) -> None:
         self._director.close()
@@ -50,7 +57,7 @@ class Renderer:
         _, _, width, height = self.device.gl.integers(raw.VIEWPORT, 4)
         return width, height
 
-    def draw(self, camera: int, frame: Frame | None, look: Look) -> None:
+    def draw(self, camera: int, frame: Frame | None, look: Look, overlay: Overlay | None) -> None:
         """Draw over the bound framebuffer's viewport, within its scissor box. With no frame, only the background."""
         gl, director, self._thread = self.device.gl, self._director, threading.get_ident()
         (framebuffer,), viewport = gl.integers(raw.DRAW_FRAMEBUFFER_BINDING), gl.integers(raw.VIEWPORT, 4)
@@ -62,6 +69,8 @@ class Renderer:
                     picture = director.blank(size, look.background)
                 else:
                     picture = director.shoot(Shot(camera, frame, size, "color", look, frame.camera_row, frame.pose))
+                if overlay is not None:
+                    self._overlays.draw(overlay, frame, size[1])
                 gl.glBindFramebuffer(raw.FRAMEBUFFER, framebuffer)
                 gl.glViewport(*viewport)
                 gl.switch(raw.SCISSOR_TEST, scissor_box is not None)
@@ -71,7 +80,9 @@ class Renderer:
         finally:
             self._release_unused()
 
-    def snapshot(self, camera: int, frame: Frame, size: tuple[int, int], channel: str, look: Look) -> Array:
+    def snapshot(
+        self, camera: int, frame: Frame, size: tuple[int, int], channel: str, look: Look, overlay: Overlay | None
+    ) -> Array:
         device, is_picture, self._director.new_tiles = self.device, channel in ("color", "albedo"), sys.maxsize
         # An id may be too large for a float, and an instance's number is not.
         shot = Shot(
@@ -80,6 +91,8 @@ class Renderer:
         try:
             with device.gl.borrowed():
                 target = self._director.shoot(shot)
+                if overlay is not None:
+                    self._overlays.draw(overlay, frame, size[1])
                 if is_picture:
                     picture, target = target, device.target(size, "f1")
                     device.begin(target, (0, 0, 0, 0))

@@ -31,6 +31,10 @@ class Outline:
     coercions: tuple[Atom, ...]
     places: dict[str, Floats]
 
+    def __post_init__(self) -> None:
+        if len(self.atoms) > MAX_NODES:
+            raise ShadeError(f"the tree has {len(self.atoms)} nodes, and the limit is {MAX_NODES}")
+
     def with_atoms(self, newer: Callable[[Atom], Atom]) -> Outline:
         """Pins go with the inputs and outputs that they name, so that an atom may change under a tree."""
         atoms = {node: newer(atom) for node, atom in self.atoms.items()}
@@ -146,8 +150,6 @@ def checked_atoms(given: Any) -> dict[str, Atom]:
             if atom.name in atoms:
                 raise ShadeError("it is listed twice: give a mapping from node names to atoms instead", atom.name)
             atoms[atom.name] = atom
-    if len(atoms) > MAX_NODES:
-        raise ShadeError(f"the tree has {len(atoms)} nodes, and the limit is {MAX_NODES}")
     return atoms
 
 
