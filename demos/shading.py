@@ -5,6 +5,7 @@ import numpy as np
 
 from esper3d.assets import box, cube_map_sky, plane, sphere, torus
 from esper3d.components import Camera, Light, Material, Mesh, OrbitControl, Parent, Texture, Transform
+from esper3d.demos import plinths
 from esper3d.demos import shading_textures as textures
 from esper3d.demos.procedural import Array
 from esper3d.demos.showing import Update, show
@@ -12,7 +13,6 @@ from esper3d.engine import ShadeTree
 from esper3d.systems import Scene, install
 
 _UP = (0, 1, 0)
-_PLINTH = (2.3, 0.5, 2.3)
 _PLACES = [(x, 0.25, 1.6) for x in (-3.1, 0, 3.1)] + [(x, 2.75, -1.5) for x in (-3.7, 0, 3.7)]
 
 
@@ -31,7 +31,7 @@ def build(scene: Scene, seed: int = 1) -> Update:
     }
     turning = []
     for (name, look), place in zip(looks.items(), _PLACES, strict=True):
-        plinth, exhibit = _plinth(name, place), Transform(position=(0, 1.3, 0))
+        plinth, exhibit = plinths.plinth(name, place), Transform(position=(0, 1.3, 0))
         exhibit.rotate(_UP, 28)
         if name in ("Toon", "Projector"):
             exhibit.rotate((1, 0, 0), 62)
@@ -47,7 +47,7 @@ def build(scene: Scene, seed: int = 1) -> Update:
     esper.create_entity(*cube_map_sky(sky))
     sun = Transform()
     sun.look_at(-textures.TO_SUN)
-    esper.create_entity(sun, Light.directional("#fff2dc", 2.6))
+    esper.create_entity(sun, Light.directional("#fff2dc", 2.6, shadows=True))
     esper.create_entity(Light.ambient("#cfe0ff", 1.3, ground="#8d8880"))
     eye, target = Transform(position=(0, 4.2, 14)), (0, 2.4, 0)
     eye.look_at(target)
@@ -58,19 +58,6 @@ def build(scene: Scene, seed: int = 1) -> Update:
             transform.rotate((0.15, 1, 0), 18 * seconds)
 
     return update
-
-
-def _plinth(name: str, place: tuple[float, float, float]) -> int:
-    """Returns an entity in the middle of its top."""
-    x, y, z = place
-    width, height, depth = _PLINTH
-    top = esper.create_entity(Transform(position=place))
-    esper.create_entity(Transform(position=(x, (y + 0.25) / 2, z)), box((width, y + 0.25, depth)), Material("#30343c"))
-    plate = Transform(position=(0, 0, depth / 2 + 0.01))
-    plate.rotate((1, 0, 0), 90)
-    lettering = Material(texture=textures.lettering(name), unlit=True, alpha=0.99)
-    esper.create_entity(plate, Parent(top), plane((width, height)), lettering)
-    return top
 
 
 def _project(scene: Scene, plinth: int, place: Array, material: Material) -> None:

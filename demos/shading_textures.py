@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
 
 from esper3d.components import Texture
 from esper3d.demos.procedural import Array, blend, cube_rays, noise, ramp, srgb
@@ -75,9 +74,3 @@ def slide() -> Texture:
     glass = ramp(pane, {0: "#ff5a48", 1: "#ffd84a", 2: "#48d8a0", 3: "#58a0ff"})
     to_lead = np.minimum((0.5 - abs(angle % 1 - 0.5)) * radius * 2, 0.5 - abs(radius * 4 % 1 - 0.5))
     return Texture(glass * (np.clip(to_lead * 25 - 0.6, 0, 1) * (radius < 1))[..., None], wrap="clamp")
-
-
-def lettering(text: str) -> Texture:
-    picture = Image.new("RGBA", (736, 160), (255, 255, 255, 0))
-    ImageDraw.Draw(picture).text((368, 80), text, "white", ImageFont.load_default(84), anchor="mm")
-    return Texture(picture, wrap="clamp")

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -60,4 +61,4 @@ def _save_screenshot(window: Window) -> None:
     except OSError as error:  # no reason to end a game
         warnings.warn(str(error), stacklevel=2)
     else:
-        print(f"The screenshot is in {path}")
+        print(f"esper3d: the screenshot is in {path}", file=sys.stderr)

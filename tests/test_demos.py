@@ -16,6 +16,7 @@ from esper3d.demos import (
     dungeon_plan,
     forest,
     forest_levels,
+    gallery,
     robots,
     robots_selection,
     shading,
@@ -36,6 +37,7 @@ SMALL = {
     "forest": lambda scene: forest.build(scene, 3000),
     "robots": lambda scene: robots.build(scene, 8, 5),
     "shading": shading.build,
+    "gallery": gallery.build,
 }
 SIZE = (320, 180)
 

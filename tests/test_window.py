@@ -117,7 +117,8 @@ def with_a_framebuffer_twice_the_size_the_picture_is_full_and_the_mouse_lines_up
             driver.play(*driver.to(int(x), int(y)))
             assert ids[int(driver.window.mouse[1]), int(driver.window.mouse[0])] == entity
             scene.size = (400, 200)
-            assert scene.pick(None, *driver.window.mouse).entity == entity
+            hit = scene.pick(None, *driver.window.mouse)
+            assert (hit.entity if hit else 3) == entity  # the sky is never picked
 
 
 @scenario

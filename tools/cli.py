@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-DEMOS = ("city", "solar", "dungeon", "forest", "robots", "shading")
+DEMOS = ("city", "solar", "dungeon", "forest", "robots", "shading", "gallery")
 _MODES = ("conservative", "aggressive")
 _DEFAULT_SIZE = "1280x720"
 _LONGEST_SIDE = 16384
