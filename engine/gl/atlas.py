@@ -179,7 +179,7 @@ class Atlas:
         slot, gl = graph.shapes.mesh_slots[id(mesh)], self._device.gl
         uploads.prepare_geometry(slot, mesh)
         uploads.prepare_maps(textures, subject.textures)
-        _, vertex_array, _, indices, _ = uploads.geometries[slot].item()
+        _, vertex_array, _, indices = uploads.geometries[slot].item()[:4]
         _, targets, names = uploads.map_sets[textures].item()
         for index in np.flatnonzero(names).tolist():
             gl.glActiveTexture(raw.TEXTURE0 + FIRST_MAP_UNIT + index)

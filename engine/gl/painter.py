@@ -19,6 +19,7 @@ from esper3d.engine.materials import Pipeline
 
 _BLENDING = {"COLOR_CHANNEL", "ALBEDO_CHANNEL", "RADIANCE_CHANNEL"}
 _WITHOUT_SKY = {"DEPTH_CHANNEL", "NORMAL_CHANNEL", "UV_CHANNEL"}  # it is infinitely far, like nothing at all
+_FRAMES = {drawing.NORMALS_ONLY: "NORMALS_ONLY", drawing.WHOLE_FRAME: "WHOLE_FRAME"}
 _TABLES_KEPT = 256
 
 
@@ -63,20 +64,22 @@ class Painter:
         if known is None or known[0] != materials.pipelines.version:
             if len(self._tables) > _TABLES_KEPT:
                 self._tables.clear()
-            table = np.zeros(2 * materials.pipelines.slots.end, drawing.PROGRAM)
+            table = np.zeros(drawing.KINDS * materials.pipelines.slots.end, drawing.PROGRAM)
             known = self._tables[flags, state] = (materials.pipelines.version, table, {})
         _, programs, timed = known
         for place, program in timed.items():
-            if place // 2 in materials.pipelines.keys:
+            if place // drawing.KINDS in materials.pipelines.keys:
                 program["e3_time"].value = time
         tables, done = (programs, uploads.map_sets, uploads.geometries), 0
         while (done := drawing.issue_draws(device.calls, draws, done, *tables)) < len(draws):
             mesh, pipeline, textures = draws[done, queues.DRAW_MESH : queues.MIRRORED].tolist()
             if not uploads.geometries[mesh]["ready"]:
                 uploads.prepare_geometry(mesh, cast(Mesh, self._graph.shapes.held[mesh]))
-            deforms = bool(uploads.geometries[mesh]["morphs"])
-            if not programs[place := 2 * pipeline + deforms]["ready"]:
-                own = flags | {"DEFORMED"} if deforms and "POSED" in flags else flags - {"POSED"}
+            kind = int(uploads.geometries[mesh]["kind"])
+            if not programs[place := drawing.KINDS * pipeline + kind]["ready"]:
+                own = flags | {"DEFORMED"} if kind == drawing.DEFORMING and "POSED" in flags else flags - {"POSED"}
+                if kind in _FRAMES and "e3_object_from_tangent" in materials.pipelines.keys[pipeline].code.mentions:
+                    own |= {_FRAMES[kind]}
                 program, programs[place] = self._program(materials.pipelines.keys[pipeline], own, state)
                 if program.get("e3_time", None) is not None:
                     timed[place], program["e3_time"].value = program, time

@@ -12,6 +12,7 @@ from esper3d.engine.gl import raw
 from esper3d.engine.gl.device import Device
 from esper3d.engine.gl.records import RecordTexture
 from esper3d.engine.gl.textures import set_sampling, uploaded
+from esper3d.engine.kernels import drawing
 from esper3d.engine.kernels.drawing import FIRST_MAP_UNIT, GEOMETRY, MAP_SET, MAPS, MORPHS_UNIT
 from esper3d.engine.materials import MaterialRegistry
 from esper3d.engine.shading.woven import Maps
@@ -28,6 +29,17 @@ _ATTRIBUTES = {
 _INFLUENCES = {"joints": "4u2", "weights": "4f"}
 _BUFFERS, _MORPHS = (*_ATTRIBUTES, *_INFLUENCES, "indices"), ("morph_positions", "morph_normals")
 _ABSENT: tuple[Any, Any] = (None, None)
+
+
+def _kind_of(mesh: Mesh) -> int:
+    """What every vertex gives of its tangent frame, so that a program need not make up for it at every pixel."""
+    normals, tangents = mesh._values["normals"], mesh._values["tangents"]
+    if normals is None:
+        return drawing.ANY_MESH
+    axes = normals if tangents is None else np.cross(normals, tangents[:, :3])
+    if np.einsum("ij,ij->i", axes, axes).min() < 1e-6:
+        return drawing.ANY_MESH
+    return drawing.NORMALS_ONLY if tangents is None else drawing.WHOLE_FRAME
 
 
 class _MeshCopy:
@@ -110,11 +122,12 @@ class Uploads:
         if len(mesh.indices):
             copy = self._upload_mesh(mesh, self._meshes.get(mesh))
             morphs = copy.morphs.glo if copy.morphs else 0
-            self.geometries[slot] = (True, copy.array.glo, _MODES[mesh.mode], mesh.indices.size, morphs)
+            kind = drawing.DEFORMING if morphs else _kind_of(mesh)
+            self.geometries[slot] = (True, copy.array.glo, _MODES[mesh.mode], mesh.indices.size, morphs, kind)
             self.has_deforming |= bool(morphs)
             self.borrow_map_units()
         else:
-            self.geometries[slot] = (True, 0, 0, 0, 0)
+            self.geometries[slot] = (True, 0, 0, 0, 0, drawing.ANY_MESH)
 
     def rendered(self, texture: RenderTexture) -> Any:
         """Its framebuffer, if it has one yet."""

@@ -21,8 +21,9 @@ MORPHS_UNIT = FIRST_MAP_UNIT + MAPS
 # In each table, a record of zeros is not ready.
 _OF_PROGRAM = ("ready", "program", "first_instance", "passes", "blended", "writes_depth", "one_sided", "behind")
 PROGRAM = np.dtype([(name, "i4") for name in _OF_PROGRAM])
-# Only a mesh that deforms has a texture of morph targets, and it takes the second of its pipeline's two programs.
-GEOMETRY = np.dtype([(name, "u4") for name in ("ready", "vertex_array", "mode", "indices", "morphs")])
+# A pipeline has a program for each kind of mesh. Only one that deforms has a texture of morph targets.
+ANY_MESH, NORMALS_ONLY, WHOLE_FRAME, DEFORMING, KINDS = range(5)
+GEOMETRY = np.dtype([(name, "u4") for name in ("ready", "vertex_array", "mode", "indices", "morphs", "kind")])
 MAP_SET = np.dtype([("ready", "u4"), ("targets", "u4", MAPS), ("textures", "u4", MAPS)])
 
 
@@ -85,7 +86,7 @@ def issue_draws(gl: Calls, draws: Array, start: int, programs: Array, map_sets: 
     pipeline = textures = mesh = mirrored = -1
     for index in range(start, len(draws)):
         geometry, maps = geometries[draws[index, DRAW_MESH]], map_sets[draws[index, TEXTURES]]
-        wanted = 2 * draws[index, PIPELINE] + (geometry.morphs != 0)
+        wanted = KINDS * draws[index, PIPELINE] + geometry.kind
         program = programs[wanted]
         if not (program.ready and maps.ready and geometry.ready):
             return index

@@ -59,24 +59,39 @@ vec3 e3_across = dFdx(e3_vertex_position);
 vec3 e3_along = dFdy(e3_vertex_position);
 vec3 e3_normal = dot(e3_vertex_normal, e3_vertex_normal) > 1e-8
     ? normalize(e3_vertex_normal) * e3_side : e3_face_normal(e3_across, e3_along);
+#if WHOLE_FRAME || NORMALS_ONLY
+vec3 e3_object_normal = normalize(e3_vertex_object_normal) * e3_side;
+#else
 vec3 e3_object_normal = dot(e3_vertex_object_normal, e3_vertex_object_normal) > 1e-20
     ? normalize(e3_vertex_object_normal) * e3_side
     : normalize(e3_face_normal(e3_across, e3_along) * e3_world_from_object);
+#endif
 
-// As in glTF, X runs along u and Y up the image. Without the mesh's tangents, the slopes of `uv` give them.
-mat3 e3_tangent_frame(vec2 uv) {
-    vec3 normal = e3_object_normal * e3_side, across = dFdx(e3_object_position), along = dFdy(e3_object_position);
+// For a mesh with no tangents: the way that u grows, and the handedness.
+vec4 e3_tangent_from_slopes(vec2 uv) {
+    vec3 across = dFdx(e3_object_position), along = dFdy(e3_object_position);
     vec2 uv_across = dFdx(uv), uv_along = dFdy(uv);
+    float turn = sign(uv_across.x * uv_along.y - uv_along.x * uv_across.y);
+    vec3 tangent = (across * uv_along.y - along * uv_across.y) * (turn * 1e9);
+    return vec4(tangent, -turn * e3_side * dot(e3_object_normal, cross(across, along)));
+}
+
+// As in glTF, X runs along u and Y up the image.
+mat3 e3_tangent_frame(vec2 uv) {
+#if WHOLE_FRAME
     vec4 tangent = e3_vertex_tangent;
-    if (dot(tangent.xyz, tangent.xyz) < 1e-12) {
-        float turn = sign(uv_across.x * uv_along.y - uv_along.x * uv_across.y);
-        tangent.xyz = e3_unit_or_zero((across * uv_along.y - along * uv_across.y) * turn * 1e9);
-        tangent.w = dot(cross(normal, tangent.xyz), across * uv_along.x - along * uv_across.x) * turn;
-    }
-    vec3 x = tangent.xyz - normal * dot(normal, tangent.xyz);
-    if (dot(x, x) < 1e-10) x = cross(abs(normal.y) < 0.999 ? vec3(0.0, 1.0, 0.0) : vec3(0.0, 0.0, -normal.y), normal);
-    x = normalize(x) * e3_side;
-    return mat3(x, cross(normal, x) * (tangent.w < 0.0 ? -1.0 : 1.0), e3_object_normal);
+#elif NORMALS_ONLY
+    vec4 tangent = e3_tangent_from_slopes(uv);
+#else
+    vec4 tangent = e3_tangent_from_slopes(uv);
+    if (dot(e3_vertex_tangent.xyz, e3_vertex_tangent.xyz) >= 1e-12) tangent = e3_vertex_tangent;
+#endif
+    vec3 z = e3_object_normal, y = cross(z, tangent.xyz);
+#if !WHOLE_FRAME
+    if (dot(y, y) < 1e-30) y = abs(z.y) < 0.999 ? vec3(0.0, 1.0, 0.0) - z * z.y : vec3(0.0, z.z, -z.y);
+#endif
+    y = e3_unit_or_zero(y) * e3_side;
+    return mat3(cross(y, z), y * (tangent.w < 0.0 ? -e3_side : e3_side), z);
 }
 
 mat3 e3_object_from_tangent = e3_tangent_frame(e3_uv);
