@@ -1,9 +1,12 @@
 """Image files."""
 
+import hashlib
 import io
+import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+import numpy as np
 from PIL import Image, UnidentifiedImageError
 
 from esper3d.assets.errors import AssetError, UnreadableError, blaming
@@ -15,6 +18,8 @@ from esper3d.components.checks import MAX_SIDE, Array
 
 # Not all that Pillow knows: it hands some formats to outside programs. TGA has no signature, so it goes last.
 _FORMATS = ("PNG", "JPEG", "WEBP", "BMP", "GIF", "TGA")
+# By the hash of the file. Every piece of a kit names or embeds one atlas, which need be decoded and held only once.
+_in_use: weakref.WeakValueDictionary[bytes, Array] = weakref.WeakValueDictionary()
 
 
 def load_texture(
@@ -36,8 +41,19 @@ def decode_image(data: bytes | memoryview, budget: Budget) -> Array:
         require_within(MAX_SIDE, max(image.size), "pixels on one side of an image")
         require_within(MAX_PIXELS, image.width * image.height, "pixels in one image")
         budget.spend(4 * image.width * image.height)
-        with _decoding():
-            return Texture(image).pixels
+        key = hashlib.sha256(data).digest()
+        if (pixels := _in_use.get(key)) is None:
+            with _decoding():
+                pixels = _in_use[key] = _rgba(image)
+        return pixels
+
+
+def _rgba(image: Image.Image) -> Array:
+    if image.mode == "RGB" and "transparency" not in image.info:
+        image.putalpha(255)  # in place, where a conversion would copy
+    pixels = Texture(np.asarray(image) if image.mode == "RGBA" else image).pixels
+    # Textures hold views, and a view keeps only the array that it came from alive.
+    return pixels.base if isinstance(pixels.base, np.ndarray) and pixels.base.shape == pixels.shape else pixels
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import SupportsIndex
 from esper3d.assets.detail.chain import make_lod
 from esper3d.assets.errors import AssetError, blaming
 from esper3d.assets.files import PathLike, as_path, read_file
+from esper3d.assets.garbage import garbage_collection_paused
 from esper3d.assets.gltf.container import looks_like_gltf
 from esper3d.assets.gltf.reader import read_gltf
 from esper3d.assets.model import Model
@@ -41,7 +42,7 @@ def load(
     if isinstance(scene, bool) or not isinstance(scene, str | SupportsIndex | None):
         raise refusal("scene", "None, an index or a name", scene)
     file, wider = as_path(path), None if root is None else as_path(root)
-    with blaming(file):
+    with blaming(file), garbage_collection_paused():
         data = _read(file, wider, scene if isinstance(scene, str | None) else int(scene))
     for message in data.warnings:
         warnings.warn(f"{file}: {message}", stacklevel=2)

@@ -17,6 +17,8 @@ from esper3d.components.checks import Array, read_only
 class Counts(NamedTuple):
     nodes: int
     cameras: int
+    lights: int
+    joints: int
     triangles: int  # as drawn: a mesh counts once for each node that shows it
 
 
@@ -118,6 +120,8 @@ class Model:
         return Counts(
             nodes=self._data.nodes_in_file,
             cameras=sum(node.camera is not None for node in self._data.nodes),
+            lights=sum(node.light is not None for node in self._data.nodes),
+            joints=len({joint for skin in self._data.skins for joint in skin.joints}),
             triangles=sum(
                 node.copies * len(node.part.mesh.indices)
                 for node in self._data.nodes
@@ -126,6 +130,6 @@ class Model:
         )
 
     def __repr__(self) -> str:
-        nodes, _, triangles = self._counts()
+        nodes, *_, triangles = self._counts()
         sizes = f"meshes={len(self.meshes)} materials={len(self.materials)} textures={len(self.textures)}"
         return f"<Model {self._name!r} nodes={nodes} triangles={triangles} {sizes}>"

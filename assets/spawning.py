@@ -8,6 +8,7 @@ from typing import NamedTuple
 import esper
 import numpy as np
 
+from esper3d.assets.garbage import garbage_collection_paused
 from esper3d.assets.model_data import ROOT, ModelData, Node
 from esper3d.components import LOD, Animator, Extras, Mesh, Morph, Parent, Skin, Transform
 from esper3d.components.transform import ROW_BYTES
@@ -63,8 +64,9 @@ class Spawner:
             if node.instances is None:
                 entities.append(create(transform(packed), parent, *held))
                 continue
-            for start in range(0, len(packed), ROW_BYTES):
-                create(transform(packed[start : start + ROW_BYTES]), parent, *held)
+            with garbage_collection_paused():
+                for start in range(0, len(packed), ROW_BYTES):
+                    create(transform(packed[start : start + ROW_BYTES]), parent, *held)
             entities.append(0)  # nothing refers to instances
         return entities
 

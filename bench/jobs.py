@@ -229,6 +229,13 @@ def shading(name: str, *arguments: str | int) -> dict[str, float]:
 
 
 @job
+def loading(data: str, name: str, turns: int) -> dict[str, float]:
+    from bench import loading
+
+    return loading.measure(data, name, turns)
+
+
+@job
 def first_frame() -> dict[str, float]:
     """The caller times the whole process."""
     import esper

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import psutil
 
-from bench import detail, incremental, incremental_scene, jobs, levels, queries, shading
+from bench import detail, incremental, incremental_scene, jobs, levels, loading, queries, shading
 from bench.peers import OSG, Peer
 from bench.workloads import WORKLOADS
 
@@ -162,6 +162,15 @@ def _shading(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
         )
 
 
+def _loading(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
+    data = Path(settings.peers).parent / "data"
+    present = [name for name, pattern in loading.FILES.items() if any(data.glob(pattern))]
+    if len(present) < len(loading.FILES):
+        print(f"Some of loading is left out. It needs the models in {data}")
+    for name in (*present, *loading.MADE):
+        yield Task("loading", name, partial(jobs.run, "loading", str(data), name, 3 * settings.rounds))
+
+
 PARTS = {
     "field": _field,
     "workloads": _workloads,
@@ -172,6 +181,7 @@ PARTS = {
     "queries": _queries,
     "incremental": _incremental,
     "shading": _shading,
+    "loading": _loading,
 }
 
 

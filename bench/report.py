@@ -110,6 +110,9 @@ def tables(results: Results, settings: Settings) -> Iterator[str]:
         yield table(f"One pick among {settings.large:,} objects, in ms", columns, results["picking"])
     for kind, figures in results.get("incremental", {}).items():
         yield _incremental_table(kind, figures, settings.leaves)
+    if "loading" in results:
+        columns = {"ours": OURS, "trimesh": "trimesh", "ratio": f"{OURS} ÷ trimesh", "lazy": "trimesh, no pixels"}
+        yield table("Loading, in ms of CPU", columns, results["loading"])
     if "weaving" in results:
         yield table("Weaving a tree, in ms", {"cold": "first in a process", "warm": "again"}, results["weaving"])
         columns = {"woven": "woven", "hand": "by hand", "flat": "flat colour", "added": "% slower than by hand"}

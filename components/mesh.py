@@ -254,6 +254,11 @@ def _require_in_range(indices: Array, count: int) -> None:
 def _box_around(positions: Array) -> Bounds:
     if not len(positions):
         return Bounds((0, 0, 0), (0, 0, 0))
-    # numpy reduces one column at a time far faster than three together.
+    # numpy reduces long rows far faster than rows of three, so many vertices are first laid side by side.
+    if (whole := len(positions) // 256 * 256) > 512:
+        wide = positions[:whole].reshape(-1, 3 * 256)
+        positions = np.concatenate(
+            [wide.min(axis=0).reshape(-1, 3), wide.max(axis=0).reshape(-1, 3), positions[whole:]]
+        )
     columns = positions.T
     return Bounds([column.min() for column in columns], [column.max() for column in columns])

@@ -1,13 +1,12 @@
 """Many entities at once: creating them, and reading and writing their transforms as arrays."""
 
-import gc
 import itertools
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from esper3d.assets.garbage import garbage_collection_paused
 from esper3d.components import LOD, Material, Mesh, Parent, Transform
 from esper3d.components.checks import LIMIT, Array, numeric_array, read_only, refusal
 from esper3d.components.rotation import quaternion
@@ -141,18 +140,6 @@ def _shared(name: str, kinds: tuple[type, ...], value: Any, count: int) -> Seque
     return list(value)
 
 
-@contextmanager
-def _garbage_collection_paused() -> Iterator[None]:
-    """Millions of new objects, none of them garbage, would set off one full collection after another."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 def spawn_many(
     steps: Steps, positions: Any, mesh: Any, material: Any, rotations: Any, scales: Any, parents: Any
 ) -> Array:
@@ -186,7 +173,7 @@ def spawn_many(
         mirror.new_row(parent)
         mirror.world.put(parent, Anchor, Anchor())
     entities = np.empty(count, np.int64)
-    with _garbage_collection_paused():
+    with garbage_collection_paused():
         for start in range(0, count, _BATCH):
             batch = slice(start, start + _BATCH)
             local = {column: values[batch] for column, values in fields.items()}

@@ -62,6 +62,12 @@ class Gltf:
         pbr = {"baseColorTexture": {"index": texture}}
         return self.show(material=self.add("materials", pbrMetallicRoughness=pbr))
 
+    def animate(self, node, path, times, output, interpolation="LINEAR", **fields):
+        """An animation of one channel. `output` is the index of an accessor."""
+        sampler = {"input": self.accessor(times), "output": output, "interpolation": interpolation}
+        channel = {"sampler": 0, "target": {"node": node, "path": path}}
+        return self.add("animations", samplers=[sampler], channels=[channel], **fields)
+
     def document(self, **buffer):
         return {"buffers": [{"byteLength": len(self.binary), **buffer}], **self.json}
 
@@ -106,6 +112,7 @@ def one_of_everything():
         pbrMetallicRoughness={"baseColorFactor": [1, 0.5, 0, 0.5], "baseColorTexture": texture, "metallicFactor": 0},
         emissiveTexture={**texture, "texCoord": 0},
         emissiveFactor=[0, 1, 0],
+        normalTexture={**texture, "scale": 2, "extensions": {"KHR_texture_transform": {"rotation": 1, "texCoord": 1}}},
         alphaMode="MASK",
         alphaCutoff=0.25,
         doubleSided=True,
@@ -123,14 +130,28 @@ def one_of_everything():
     }
     strip = file.primitive(file.accessor(TRIANGLE, sparse=sparse), mode=5)
     file.json["bufferViews"][-1]["byteStride"] = 12
-    mesh = file.add("meshes", primitives=[file.primitive(TRIANGLE, [0, 1, 2], attributes, material=material), strip])
+    attributes |= {
+        "TANGENT": file.accessor([(1, 0, 0, 1)] * 3),
+        "JOINTS_0": file.accessor([(0, 0, 0, 0)] * 3, "u1"),
+        "WEIGHTS_0": file.accessor([(255, 0, 0, 0)] * 3, "u1", normalized=True),
+    }
+    first = file.primitive(TRIANGLE, [0, 1, 2], attributes, material=material, targets=[{"POSITION": 0, "NORMAL": 0}])
+    mesh = file.add("meshes", primitives=[first, strip], weights=[0.5])
     file.add("cameras", type="perspective", perspective={"yfov": 1, "znear": 0.1, "zfar": 9, "aspectRatio": 2})
     file.add("cameras", type="orthographic", orthographic={"xmag": 1, "ymag": 1, "znear": 0, "zfar": 9})
     file.add("skins", joints=[2], inverseBindMatrices=file.accessor([np.eye(4)]))
     file.add("nodes", name="Tür", children=[1, 2], translation=[1, 2, 3], rotation=[0, 0, 0, 1], scale=[2, 2, 2])
     file.add("nodes", mesh=mesh, camera=0, matrix=np.eye(4).ravel().tolist())
-    file.add("nodes", camera=1)
-    file.add("nodes", mesh=mesh, skin=0)
+    file.add("nodes", camera=1, extras={"hp": [1]}, extensions={"KHR_lights_punctual": {"light": 0}})
+    spot = {"type": "spot", "color": [1, 0, 0], "intensity": 2, "range": 3, "spot": {"innerConeAngle": 0.1}}
+    file.json["extensions"] = {"KHR_lights_punctual": {"lights": [spot]}}
+    turns = file.accessor([(0, 0, 0, 1), QUARTER_TURN_ABOUT_Z])
+    file.json["nodes"][1]["extensions"] = {
+        "EXT_mesh_gpu_instancing": {"attributes": {"ROTATION": file.accessor([(0, 0, 0, 1)])}}
+    }
+    file.animate(2, "rotation", [0, 1], turns, name="turn")
+    file.animate(3, "weights", [0], file.accessor([0, 1, 0]), "CUBICSPLINE")
+    file.add("nodes", mesh=mesh, skin=0, translation=[1, 2, 3])
     file.json |= {"scene": file.add("scenes", nodes=[0, 3]), "extensionsRequired": ["KHR_mesh_quantization"]}
     return file
 

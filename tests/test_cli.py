@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 
+import esper
 import numpy as np
 import pytest
 from PIL import Image
@@ -118,6 +119,55 @@ def test_the_suffix_chooses_the_format(run, name, kind):
     assert run("render", model_of(CUBE), "-o", name, "--size", "40x30")[0] == 0
     with Image.open(name) as image:
         assert (image.format, image.size) == (kind, (40, 30))
+
+
+def sliding():
+    gltf = Gltf()
+    node = gltf.add("nodes", mesh=gltf.mesh(CUBE.tolist()))
+    gltf.animate(node, "scale", [0, 1], gltf.accessor([(1, 1, 1), (2, 2, 2)]), name="grow")
+    gltf.animate(node, "translation", [0, 2], gltf.accessor([(0, 0, 0), (4, 0, 0)]), name="slide")
+    return save(gltf)
+
+
+def test_info_lists_animations(run):
+    lines = [" ".join(line.split()) for line in run("info", sliding())[1].splitlines()]
+    assert lines[-3:] == ["animations 2", "clip 0 'grow', 1 s", "clip 1 'slide', 2 s"]
+
+
+def test_render_shows_a_moment_of_a_clip_from_one_standpoint(run):
+    def columns(*options):
+        esper.clear_database()
+        assert run("render", sliding(), "-o", "out.png", "--size", "96x48", *options)[0] == 0
+        with Image.open("out.png") as image:
+            pixels = np.asarray(image).astype(int)
+        return np.flatnonzero((np.abs(pixels - pixels[0, 0]).max(axis=-1) > 10).any(axis=0))
+
+    start, end = columns("--clip", "slide"), columns("--clip", "1", "--time", "99")
+    assert 0 < start[0] < start[-1] < 48 < end[0] < end[-1] < 95
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--clip", "run"], "or grow, slide"),
+        (["--time", "nan"], "--time must be"),
+        (["--scene", "4"], "has no scene 4"),
+    ],
+)
+def test_render_refuses_what_the_model_does_not_have(run, options, cause):
+    code, _, (error,) = run("render", sliding(), "-o", "out.png", *options)
+    assert code == 1
+    assert cause in error
+
+
+def test_a_lamp_in_blenders_watts_does_not_burn_the_picture_out(run):
+    gltf = Gltf()
+    gltf.show(CUBE.tolist(), material=gltf.add("materials", pbrMetallicRoughness={"metallicFactor": 0}))
+    gltf.json["extensions"] = {"KHR_lights_punctual": {"lights": [{"type": "point", "intensity": 54351}]}}
+    gltf.add("nodes", translation=[4, 6, 1], extensions={"KHR_lights_punctual": {"light": 0}})
+    assert run("render", save(gltf), "-o", "out.png", "--size", "48x48")[0] == 0
+    with Image.open("out.png") as image:
+        assert np.asarray(image).max() < 253
 
 
 def test_info_prints_counts_bounds_and_the_name_as_it_is(run):

@@ -1,6 +1,7 @@
 """Whatever is wrong inside a document, the outcome is a model or an AssetError."""
 
 import copy
+import json
 import math
 import struct
 import warnings
@@ -71,6 +72,17 @@ def edited(*edits):
         (("cameras", 0, "perspective", "znear"), 0, "cameras[0].perspective: near must be above 0"),
         (("cameras", 1, "orthographic", "ymag"), 0, "ymag must be other than 0"),
         (("skins", 0, "joints"), [1, 2], "2 joints, but 1 inverse bind matrices"),
+        (("skins", 0, "joints"), [], "names joint 0, but skins[0] has 0"),
+        (("meshes", 0, "primitives", 0, "attributes", "WEIGHTS_0"), None, "WEIGHTS_0 is missing"),
+        (("meshes", 0, "weights"), [1, 2], "meshes[0].weights must be 1 finite numbers"),
+        (("meshes", 0, "primitives", 1, "targets"), [{}, {}], "must have one number of targets"),
+        (("animations", 0, "channels", 0, "sampler"), -1, "sampler must be a whole number"),
+        (("animations", 0, "channels", 0, "sampler"), 1, "refers to samplers[1], but the animation has 1"),
+        (("animations", 0, "channels", 0, "target", "node"), 9, "refers to nodes[9]"),
+        (("animations", 0, "channels", 0, "target", "path"), "scale", "type must be one of VEC3"),
+        (("animations", 1, "samplers", 0, "interpolation"), "STEP", "output has 3 elements, but 1 times need 1"),
+        (("nodes", 2, "extensions", "KHR_lights_punctual", "light"), 1, "refers to lights[1], but the file has 1"),
+        (("nodes", 2, "extras"), json.loads("[" * 99 + "]" * 99), "99 levels of nesting in nodes[2].extras"),
     ],
 )
 def test_a_bad_field_is_refused_with_its_place(tmp_path, path, value, cause):

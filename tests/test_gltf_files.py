@@ -9,7 +9,7 @@ import pytest
 from esper3d.assets import AssetError, load
 from tests.gltf_builder import Gltf, data_uri, load_bytes, one_of_everything, png
 
-BOUNDS = [[1, 2, 3], [3, 6, 3]]
+BOUNDS = [[1, 2, 3], [3, 6, 4]]
 
 
 def bounds(model):

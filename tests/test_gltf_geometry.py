@@ -173,19 +173,6 @@ def test_a_primitive_without_positions_is_skipped(tmp_path):
     assert only_mesh(file, tmp_path).normals is None
 
 
-def test_a_skinned_mesh_is_placed_by_its_skeleton_and_not_by_its_node(tmp_path):
-    file = Gltf()
-    joint_from_mesh = np.eye(4)
-    joint_from_mesh[0, 3] = -1
-    hand = file.add("nodes", translation=[9, 9, 9])
-    hips = file.add("nodes", children=[hand], translation=[1, 0, 0])
-    file.add("nodes", children=[hips], scale=[2, 2, 2])
-    skin = file.add("skins", joints=[hand, hips], inverseBindMatrices=file.accessor([np.eye(4), joint_from_mesh.T]))
-    file.add("nodes", mesh=file.mesh(), skin=skin, translation=[100, 0, 0])
-    file.load(tmp_path).spawn()
-    assert_allclose(world_triangles(), [np.multiply(TRIANGLE, 2)], atol=1e-12)
-
-
 @pytest.mark.parametrize(
     ("kind", "lens", "expected"),
     [

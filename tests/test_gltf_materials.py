@@ -5,9 +5,10 @@ import zlib
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from esper3d.assets import AssetError
-from esper3d.components import Queue
+from esper3d.components import Queue, TextureTransform
 from tests.gltf_builder import Gltf, data_uri, png
 
 
@@ -76,15 +77,74 @@ def test_samplers_set_filter_wrap_and_mipmaps(tmp_path, sampler, expected):
     assert (texture.filter, texture.wrap, texture.mipmaps) == expected
 
 
-def test_the_mesh_gets_the_uv_set_of_the_base_colour_and_textures_on_others_are_left_out(tmp_path):
+def test_the_two_uv_sets_in_use_are_kept_and_a_third_is_warned_of(tmp_path):
     file = Gltf()
-    texture = {"index": file.texture()}
-    pbr = {"baseColorTexture": {**texture, "texCoord": 1}}
-    material = file.add("materials", pbrMetallicRoughness=pbr, emissiveTexture=texture, emissiveFactor=[1, 1, 1])
+    on = [{"index": file.texture(), "texCoord": n} for n in range(4)]
+    pbr = {"baseColorTexture": on[3]}
+    material = file.add("materials", pbrMetallicRoughness=pbr, normalTexture=on[1], occlusionTexture=on[0])
+    file.show(attributes={f"TEXCOORD_{n}": file.accessor([(n, n)] * 3) for n in range(4)}, material=material)
+    with pytest.warns(UserWarning, match="occlusionTexture needs a third UV set"):
+        model = file.load(tmp_path)
+    (mesh,), (material,) = model.meshes, model.materials
+    assert (mesh.uvs.tolist(), mesh.second_uvs.tolist()) == ([[3, 3]] * 3, [[1, 1]] * 3)
+    assert material.texture_transforms == {"normal_texture": TextureTransform(uv_set=1)}
+    assert material.occlusion_texture is None
+
+
+def test_normal_and_occlusion_maps_and_glow_keep_their_factors(tmp_path):
+    file = Gltf()
+    material = material_of(
+        tmp_path,
+        file,
+        normalTexture={"index": file.texture(), "scale": -2},
+        occlusionTexture={"index": 0, "strength": 0.25},
+        extensions={"KHR_materials_emissive_strength": {"emissiveStrength": 8}},
+    )
+    assert material.normal_texture is material.occlusion_texture is not None
+    assert (material.normal_scale, material.occlusion_strength, material.emissive_strength) == (-2, 0.25, 8)
+
+
+def test_a_texture_transform_may_override_the_uv_set(tmp_path):
+    file = Gltf()
+    moved = {"offset": [0.5, 1], "rotation": np.pi / 2, "scale": [2, -1], "texCoord": 1}
+    texture = {"index": file.texture(), "extensions": {"KHR_texture_transform": moved}}
+    material = file.add("materials", pbrMetallicRoughness={"baseColorTexture": texture})
     file.show(attributes={f"TEXCOORD_{n}": file.accessor([(n, n)] * 3) for n in (0, 1)}, material=material)
     model = file.load(tmp_path)
     assert model.meshes[0].uvs.tolist() == [[1, 1]] * 3
-    assert (model.materials[0].emissive_texture, tuple(model.materials[0].emissive)) == (None, (0, 0, 0))
+    assert model.materials[0].texture_transforms == {"texture": TextureTransform((0.5, 1), 90, (2, -1))}
+
+
+def test_webp_is_preferred_and_the_plain_image_is_its_fallback(tmp_path):
+    Image.new("RGB", (2, 2), (0, 0, 255)).save(tmp_path / "blue.webp", lossless=True)
+    file = Gltf()
+    file.json["extensionsRequired"] = ["EXT_texture_webp"]
+    file.show_textured(file.texture(extensions={"EXT_texture_webp": {"source": file.add("images", uri="blue.webp")}}))
+    assert file.load(tmp_path).textures[0].pixels[0, 0].tolist() == [0, 0, 255, 255]
+    (tmp_path / "blue.webp").unlink()
+    with pytest.warns(UserWarning, match=r"blue\.webp"):
+        assert file.load(tmp_path).textures[0].pixels[0, 0].tolist() == [255, 0, 0, 255]
+
+
+def test_clear_glass_is_seen_through(tmp_path):
+    glass = {"KHR_materials_transmission": {"transmissionFactor": 1}}
+    assert material_of(tmp_path, Gltf(), pbrMetallicRoughness={"metallicFactor": 0}, extensions=glass).alpha == 0.25
+    assert material_of(tmp_path, Gltf(), extensions=glass).alpha == 1  # metal lets nothing through
+
+
+def test_specular_glossiness_alone_gives_its_diffuse_colour(tmp_path):
+    older = {"KHR_materials_pbrSpecularGlossiness": {"diffuseFactor": [0, 1, 0, 1], "glossinessFactor": 0.25}}
+    material = material_of(tmp_path, Gltf(), extensions=older)
+    assert (tuple(material.color), material.metallic, material.roughness) == ((0, 1, 0, 1), 0, 0.75)
+
+
+def test_models_that_embed_one_image_share_its_pixels_but_not_the_texture(tmp_path):
+    file = Gltf()
+    file.show_textured(file.texture())
+    first, second = (file.load(tmp_path).textures[0] for _ in range(2))
+    assert np.shares_memory(first.pixels, second.pixels)
+    first.update(np.zeros((1, 1, 3)))
+    assert second.pixels.tolist() == [[[255, 0, 0, 255]]]
 
 
 def test_an_image_is_decoded_once_for_all_its_samplers(tmp_path):
@@ -99,7 +159,7 @@ def test_an_image_is_decoded_once_for_all_its_samplers(tmp_path):
 def test_unused_images_are_not_opened(tmp_path):
     file = Gltf()
     file.add("materials", emissiveTexture={"index": file.texture("absent.png")})
-    assert material_of(tmp_path, file, normalTexture={"index": 0}).texture is None
+    assert material_of(tmp_path, file, extensions={"EXT_unknown": {"texture": {"index": 0}}}).texture is None
 
 
 @pytest.mark.parametrize("content", [None, b"", b"not an image", png(size=(64, 64))[:-60]], ids=range(4))

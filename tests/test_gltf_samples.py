@@ -1,5 +1,7 @@
 """Real files, from the sample data beside the repository."""
 
+import sys
+
 import esper
 import numpy as np
 import pytest
@@ -7,8 +9,9 @@ import trimesh
 from numpy.testing import assert_allclose
 
 from esper3d.assets import AssetError, load
+from esper3d.components import Transform
 from tests.external import shared_path
-from tests.gltf_builder import world_triangles
+from tests.gltf_builder import world_matrix, world_triangles
 
 
 @pytest.fixture(autouse=True)
@@ -21,21 +24,40 @@ def samples():
 
 
 def test_every_sample_loads_and_spawns_within_its_bounds():
-    plain = [path for path in samples() if "Draco" not in path.parent.name]
-    assert plain
-    for path in plain:
+    for path in samples():
         esper.clear_database()
         model = load(path)
         model.spawn()
         corners, (lo, hi) = world_triangles(), model.bounds
         assert len(corners) == model._counts().triangles > 0, path
-        assert (corners >= lo - 1e-6).all(), path
-        assert (corners <= hi + 1e-6).all(), path
+        if not any(mesh._deforms for mesh in model.meshes):
+            assert (corners >= lo - 1e-6).all(), path
+            assert (corners <= hi + 1e-6).all(), path
 
 
-def test_draco_is_refused_by_name():
-    with pytest.raises(AssetError, match="requires KHR_draco_mesh_compression"):
+@pytest.mark.parametrize("name", ["Box", "RiggedSimple"])
+def test_a_draco_sample_matches_its_plain_form(name):
+    folder = shared_path(f"data/khronos/{name}")
+    plain, packed = (load(folder / form / f"{name}.gltf") for form in ("glTF", "glTF-Draco"))
+    assert_allclose(packed.bounds, plain.bounds, atol=1e-2)
+    assert (packed._counts(), packed.animations) == (plain._counts(), plain.animations)
+    for attribute in ("normals", "joints", "weights"):
+        ours, theirs = (getattr(model.meshes[0], attribute) for model in (packed, plain))
+        if theirs is not None:
+            assert_allclose(np.ptp(ours, axis=0), np.ptp(theirs, axis=0), atol=2e-2)
+
+
+def test_draco_without_its_library_gives_the_pip_line(monkeypatch):
+    monkeypatch.setitem(sys.modules, "DracoPy", None)
+    with pytest.raises(AssetError, match=r'requires KHR_draco_mesh_compression.*pip install "esper3d\[draco\]"'):
         load(shared_path("data/khronos/Box/glTF-Draco/Box.gltf"))
+
+
+def test_the_knights_hand_is_found_in_its_own_spawn():
+    model = load(shared_path("data/kits/character/Knight.glb"))
+    roots = [model.spawn(Transform(position=(10 * n, 0, 0))) for n in range(3)]
+    assert len(model.animations) == 76
+    assert_allclose([world_matrix(model.find(root, "handslot.r"))[0, 3] for root in roots], [-1, 9, 19], atol=0.2)
 
 
 @pytest.mark.parametrize(

@@ -79,8 +79,8 @@ def test_an_empty_model_has_nothing_and_bounds_of_zero(tmp_path):
 
 def test_counts_are_of_the_files_nodes_and_of_triangles_as_drawn(tmp_path):
     model = one_of_everything().load(tmp_path)
-    assert model._counts()._asdict() == {"nodes": 4, "cameras": 2, "triangles": 4}
-    assert repr(model) == "<Model 'model.glb' nodes=4 triangles=4 meshes=2 materials=2 textures=1>"
+    assert model._counts()._asdict() == {"nodes": 4, "cameras": 2, "lights": 1, "joints": 1, "triangles": 4}
+    assert repr(model) == "<Model 'model.glb' nodes=4 triangles=4 meshes=4 materials=2 textures=1>"
 
 
 @pytest.mark.parametrize("name", ["meshes", "materials", "textures", "bounds"])

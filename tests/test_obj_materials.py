@@ -2,6 +2,7 @@
 
 import unicodedata
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -33,7 +34,7 @@ def material(folder, statements):
         ("Ns 0", "roughness", 1),
         ("Ns 5000", "roughness", 0),
         ("Pr 0\nNs 250", "roughness", 0),
-        ("Ka 1 1 1\nKs junk\nbump absent.png", "roughness", Material().roughness),
+        ("Ka 1 1 1\nKs junk\nmap_Ks absent.png", "roughness", Material().roughness),
         ("Pm 0.75", "metallic", 0.75),
         ("Ke 0.5 0 0", "emissive", (0.5, 0, 0)),
         ("Ke 20 10 0", "emissive", (1, 0.5, 0)),
@@ -163,3 +164,41 @@ def test_each_lost_material_has_its_own_stand_in(tmp_path, mtl, cause):
     with pytest.warns(UserWarning, match=cause):
         model = load_obj(tmp_path, f"mtllib model.mtl\nusemtl a\n{TRIANGLE}usemtl b\nf 1 2 3", mtl)
     assert [tuple(each.color) for each in model.materials] == [(1, 1, 1, 1)] * 2
+
+
+@pytest.mark.parametrize("keyword", ["norm", "map_Bump", "bump"])
+def test_a_normal_map_is_taken_under_any_of_its_keywords(tmp_path, keyword):
+    write_image(tmp_path / "n.png", [[(140, 120, 250)]])
+    read = material(tmp_path, f"{keyword} -bm 0.5 n.png")
+    assert (read.normal_texture.pixels.tolist(), read.normal_scale) == ([[[140, 120, 250, 255]]], 0.5)
+
+
+def test_a_grey_bump_map_is_heights(tmp_path):
+    # It rises to the right and down the image, so its normals lean left and up.
+    write_image(tmp_path / "h.png", np.add.outer(np.arange(64), np.arange(64)) * 2)
+    red, green, blue, _ = material(tmp_path, "bump h.png").normal_texture.pixels[32, 32]
+    assert red < 127.5 < green < blue
+
+
+def test_roughness_and_metal_maps_share_one_texture(tmp_path):
+    write_image(tmp_path / "r.png", [[10, 20]])
+    write_image(tmp_path / "m.png", [[200]])
+    read = material(tmp_path, "Ns 900\nmap_Pr r.png\nmap_Pm m.png")
+    assert read.metallic_roughness_texture.pixels[0, :, 1:3].tolist() == [[10, 200], [20, 200]]
+    assert (read.metallic, read.roughness) == (1, 1)
+
+
+def test_a_map_keeps_its_own_scale_and_offset(tmp_path):
+    write_image(tmp_path / "n.png", [[(128, 128, 255)]])
+    model = load_painted(tmp_path, "map_Kd -s 2 4 -o 0.5 0.25 n.png\nnorm -s 8 2 -o 0 0.5 n.png")
+    rows = np.array(model.materials[0].texture_transforms["normal_texture"]._rows())
+    assert_allclose(model.meshes[0].uvs @ rows[:, :2].T + rows[:, 2], [(0, 0.5), (8, 0.5), (0, -1.5)])
+
+
+def test_a_glow_above_1_keeps_its_strength(tmp_path):
+    read = material(tmp_path, "Ke 4 2 0")
+    assert (tuple(read.emissive), read.emissive_strength) == ((1, 0.5, 0), 4)
+
+
+def test_groups_and_objects_are_named(tmp_path):
+    assert load_obj(tmp_path, f"o Tür\n{TRIANGLE}g handle\nf 1 2 3".encode("cp1252")).names == ("Tür", "handle")

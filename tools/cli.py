@@ -7,9 +7,12 @@ import re
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from esper3d.assets import Model
 
 DEMOS = ("city", "solar", "dungeon", "forest", "robots", "shading", "gallery")
 _MODES = ("conservative", "aggressive")
@@ -24,7 +27,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-_File = Annotated[Path, typer.Argument(metavar="FILE", help="A model: .gltf, .glb or .obj.", show_default=False)]
+_File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A model: .gltf, .glb, .obj, .stl or .ply.", show_default=False)
+]
+_Scene = Annotated[str | None, typer.Option("--scene", metavar="SCENE", help="A glTF scene's name or number.")]
+_Root = Annotated[
+    Path | None, typer.Option("--root", metavar="FOLDER", help="Let the model name files in this folder too.")
+]
+_Clip = Annotated[
+    str | None, typer.Option("--clip", metavar="CLIP", help="An animation's name or number. By default the first.")
+]
 _Size = Annotated[str, typer.Option("--size", metavar="WxH", help="Width and height in pixels.")]
 _Frames = Annotated[int | None, typer.Option("--frames", metavar="N", min=1, help="Stop after so many frames.")]
 _OUTPUT = typer.Option("--output", "-o", metavar="OUT", help="The picture to write: .png, .jpg, .webp or .bmp.")
@@ -84,17 +96,22 @@ def view(
     ] = False,
     chunk: _Chunk = None,
     scale: _Scale = None,
+    clip: _Clip = None,
+    scene_name: _Scene = None,
+    root: _Root = None,
 ) -> None:
     """Show a model in a window. Drag to orbit, right-drag to pan, scroll to zoom. In a level, W, A, S and D fly."""
     pixels, as_level = _parse_size(size), pvs is not None or occlusion
     _check_positive(chunk=chunk, scale=scale)
     if not as_level and (chunk or scale):
         raise ValueError("--chunk and --scale are for a level: give --pvs or --occlusion too")
+    if as_level and (clip is not None or scene_name is not None):
+        raise ValueError("--clip and --scene are not for a level: leave out --pvs and --occlusion")
 
-    from esper3d.assets import load
     from esper3d.demos.showing import show
     from esper3d.engine import PVS
     from esper3d.systems import SceneError, install
+    from esper3d.tools.exhibit import Moment, chosen_clip
     from esper3d.tools.indoors import enter
     from esper3d.tools.level import spawn_level
     from esper3d.tools.studio import stage
@@ -102,7 +119,7 @@ def view(
     scene = install()
     if as_level:
         baked = None if pvs is None else PVS.load(pvs)
-        spawn_level(file, chunk, scale)
+        spawn_level(file, chunk, scale, root)
         try:
             scene.pvs = baked
         except SceneError:
@@ -112,7 +129,8 @@ def view(
             ) from None
         enter(scene, pixels, occlusion)
     else:
-        stage(scene, load(file), pixels)
+        model = _load(file, scene_name, root)
+        stage(scene, model, pixels, Moment(chosen_clip(model, clip)) if model.animations or clip else None)
     show(scene, lambda seconds: None, file.stem, pixels, frames)
 
 
@@ -136,6 +154,7 @@ def bake(
     ] = None,
     chunk: _Chunk = None,
     scale: _Scale = None,
+    root: _Root = None,
 ) -> None:
     """Work out what can be seen from each part of a level, and save it for `view --pvs`."""
     if mode not in _MODES:
@@ -150,7 +169,7 @@ def bake(
     from esper3d.tools.level import spawn_level
 
     output, scene = checked_output(file, output), install()
-    level = spawn_level(file, chunk, scale)
+    level = spawn_level(file, chunk, scale, root)
     pvs = bake_level(scene, level.size, mode, cell_size, smallest_hole)
     pvs.save(output)
     _print_facts(
@@ -165,27 +184,37 @@ def bake(
 
 
 @app.command()
-def render(file: _File, output: Annotated[Path, _OUTPUT], size: _Size = _DEFAULT_SIZE) -> None:
-    """Write a picture of a model. Needs no screen."""
+def render(
+    file: _File,
+    output: Annotated[Path, _OUTPUT],
+    size: _Size = _DEFAULT_SIZE,
+    clip: _Clip = None,
+    time: Annotated[
+        float | None, typer.Option("--time", metavar="SECONDS", help="How far into the clip. By default its start.")
+    ] = None,
+    scene_name: _Scene = None,
+    root: _Root = None,
+) -> None:
+    """Write a picture of a model: at rest, or with --clip or --time in a pose. Needs no screen."""
     pixels = _parse_size(size)
+    if time is not None and not 0 <= time < math.inf:
+        raise ValueError(f"--time must be a finite number of 0 or more, not {time:g}")
 
-    from esper3d.assets import load
     from esper3d.demos.showing import picture_format, save_picture
     from esper3d.systems import install
+    from esper3d.tools.exhibit import Moment, chosen_clip
     from esper3d.tools.studio import stage
 
     picture_format(output)
-    model, scene = load(file), install()
-    stage(scene, model, pixels)
+    model, scene = _load(file, scene_name, root), install()
+    stage(scene, model, pixels, None if clip is None and time is None else Moment(chosen_clip(model, clip), time or 0))
     save_picture(scene, output, pixels)
 
 
 @app.command()
-def info(file: _File) -> None:
+def info(file: _File, scene_name: _Scene = None, root: _Root = None) -> None:
     """Print what a model holds."""
-    from esper3d.assets import load
-
-    model = load(file)
+    model = _load(file, scene_name, root)
     counts, (lo, hi) = model._counts(), model.bounds
     low, high, extent = ([f"{value + 0:.6g}" for value in corner] for corner in (lo, hi, hi - lo))
     facts = {
@@ -199,7 +228,13 @@ def info(file: _File) -> None:
         "bounds": f"({', '.join(low)}) to ({', '.join(high)})",
         "size": " x ".join(extent),
     }
-    _print_facts(facts)
+    others = {"lights": counts.lights, "joints": counts.joints, "animations": len(model.animations)}
+    _print_facts(facts | {label: f"{count:,}" for label, count in others.items() if count})
+    # Names are quoted, since they come from the file and may hold anything.
+    for index, clip in enumerate(model._data.clips):
+        _print_facts({f"clip {index}": f"{clip.name!r}, {clip.duration:.3g} s"})
+    if len(model.scenes) > 1:
+        _print_facts({f"scene {index}": repr(name) for index, name in enumerate(model.scenes)})
 
 
 @app.command()
@@ -225,6 +260,12 @@ def shade(
     from esper3d.tools.editor.launch import launch
 
     launch(tree, example, atoms or [], pixels, output)
+
+
+def _load(file: Path, scene: str | None, root: Path | None) -> "Model":
+    from esper3d.assets import load
+
+    return load(file, scene=int(scene) if scene and scene.isdecimal() else scene, root=root)
 
 
 def _print_facts(facts: dict[str, object]) -> None:

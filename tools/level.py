@@ -20,8 +20,8 @@ class Level(NamedTuple):
     chunk: float
 
 
-def spawn_level(file: Path, chunk: float | None, scale: float | None) -> Level:
-    model, scale = load(file), scale or 1
+def spawn_level(file: Path, chunk: float | None, scale: float | None, root: Path | None = None) -> Level:
+    model, scale = load(file, root=root, lights=False), scale or 1
     lo, hi = model.bounds
     longest = float((hi - lo).max()) * scale
     if not math.isfinite(longest):

@@ -6,8 +6,9 @@ import esper
 import numpy as np
 
 from esper3d.assets import Model
-from esper3d.components import Camera, Light, Mesh, OrbitControl, Parent, Transform
+from esper3d.components import Camera, Light, OrbitControl, Parent, Transform
 from esper3d.systems import Scene
+from esper3d.tools.exhibit import Moment, exhibit
 from esper3d.tools.framing import frame
 
 _FOV_Y = 30
@@ -17,10 +18,9 @@ _BACKDROP = "#4b5870"
 _LIGHTS = (("#fff6ea", 2.3, (-0.55, 0.55, 0.65)), ("#e6eeff", 0.6, (0.85, -0.1, 0.5)), ("white", 1.2, (0.5, 0.5, -0.7)))
 
 
-def stage(scene: Scene, model: Model, size: tuple[int, int]) -> None:
+def stage(scene: Scene, model: Model, size: tuple[int, int], moment: Moment | None = None) -> None:
     """Put a model into an empty scene, lit and framed for a picture of this size."""
-    model.spawn(_to_unit_size(model))
-    parts = [(mesh, transform.world) for _, (mesh, transform) in esper.get_components(Mesh, Transform)]
+    parts = exhibit(scene, model, moment)
     eye, target = frame(parts, _FOV_Y, size[0] / size[1])
     pose = Transform(position=eye)
     pose.look_at(target)
@@ -35,12 +35,3 @@ def stage(scene: Scene, model: Model, size: tuple[int, int]) -> None:
         aim = Transform()
         aim.look_at(np.negative(source))
         esper.create_entity(aim, Parent(camera), Light.directional(color, lux))
-
-
-def _to_unit_size(model: Model) -> Transform:
-    """Centres a model and makes it one unit across, so that one set of distances suits a molecule and a planet."""
-    lo, hi = model.bounds
-    if not np.isfinite([lo, hi]).all():
-        raise ValueError("the model is too large to show: its bounds are not finite")
-    scale = 1 / (float((hi - lo).max()) or 1)
-    return Transform(position=-(lo + hi) / 2 * scale, scale=scale)

@@ -50,6 +50,8 @@ def make_proxy(parts: Iterable[Sequence[Any]], triangles: int = 4000) -> Proxy:
 
 def _size_of_losses(mesh: Mesh, material: Material | None) -> float:
     """Of the details that vertex colours cannot show."""
+    if mesh._deforms:  # its pose is not known here, so the proxy has to wait until the whole mesh is a pixel
+        return float(np.linalg.norm(mesh.bounds.hi - mesh.bounds.lo))
     if material is not None and (material.alpha < 1 or material.alpha_cutoff is not None):
         return float(np.linalg.norm(mesh.bounds.hi - mesh.bounds.lo)) / 4
     if material is not None and material.texture is not None and mesh.uvs is not None:

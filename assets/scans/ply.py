@@ -97,10 +97,11 @@ def _colors(table: Table) -> Array | None:
 
 
 def _indices(stored: Array, count: int, what: str) -> Array:
+    stored = np.ascontiguousarray(stored)
     if not (stored.min() >= 0 and stored.max() < count):
         worst = stored.min() if stored.min() < 0 else stored.max()
         raise AssetError(f"{what} refers to vertex {worst}, but the file has {count:,}")
-    return stored.astype(np.intp)
+    return stored.astype(np.uint32)
 
 
 def _faces(tables: list[Table], vertices: dict[str, Any], budget: Budget) -> list[Mesh]:
@@ -111,14 +112,12 @@ def _faces(tables: list[Table], vertices: dict[str, Any], budget: Budget) -> lis
             continue
         corners, (faces, sides) = _indices(stored, len(vertices["positions"]), "a face").ravel(), stored.shape
         budget.spend(192 * faces * (sides - 2))
-        chosen = triangulate_polygons(
-            np.full(faces, sides), corners, vertices["positions"].astype(np.float64), lambda _, cause: AssetError(cause)
-        ).ravel()
+        chosen = slice(None) if sides == 3 else _triangles(corners, faces, sides, vertices["positions"])
         indices.append(corners[chosen])
         if "texcoord" in table and table["texcoord"].shape[1] == 2 * sides:
             at_corners["uvs"].append(_downward(table["texcoord"].reshape(-1, 2))[chosen])
         if (colors := _colors(table)) is not None:
-            at_corners["colors"].append(colors[chosen // sides])
+            at_corners["colors"].append(np.repeat(colors, sides, axis=0)[chosen])
     if not indices:
         return []
     order = np.concatenate(indices)
@@ -127,6 +126,11 @@ def _faces(tables: list[Table], vertices: dict[str, Any], budget: Budget) -> lis
         return [Mesh(indices=order, **vertices, copy=False)]
     unshared: dict[str, Any] = {name: values[order] for name, values in vertices.items()} | own
     return [Mesh(**unshared, copy=False)]
+
+
+def _triangles(corners: Array, faces: int, sides: int, positions: Array) -> Array:
+    counts, points = np.full(faces, sides), positions.astype(np.float64)
+    return triangulate_polygons(counts, corners, points, lambda _, cause: AssetError(cause)).ravel()
 
 
 def _edges(tables: list[Table], vertices: dict[str, Any]) -> list[Mesh]:

@@ -31,6 +31,9 @@ class Element(NamedTuple):
     properties: list[list[bytes]]  # the words after "property"
 
 
+Piece = tuple[Element, bytes | memoryview]
+
+
 class Layout(NamedTuple):
     content: bytes  # a PLY file
     elements: list[Element]  # its own, which it calls "vertex" and else by their index
@@ -47,13 +50,13 @@ def even_layout(content: bytes) -> Layout:
     if (end := _HEADER_END.search(content, 0, _LONGEST_HEADER)) is None:
         raise AssetError('is truncated: it has no "end_header"')
     form, elements, texture = _read_header(plain_text(content[: end.start()]))
-    body = content[end.end() :]
-    pieces = list(_text_pieces(elements, body) if form == b"ascii" else _binary_pieces(elements, body, form))
+    body = memoryview(content)[end.end() :]
+    pieces = list(_text_pieces(elements, bytes(body)) if form == b"ascii" else _binary_pieces(elements, body, form))
     lines = [b"ply", b"format %b 1.0" % form]
     for index, (element, _) in enumerate(pieces):
         lines.append(b"element %b %d" % (b"vertex" if element.name == "vertex" else b"%d" % index, element.rows))
         lines += [b" ".join([b"property", *words]) for words in element.properties]
-    content = b"\n".join([*lines, b"end_header", b"".join(rows for _, rows in pieces)])
+    content = b"".join([b"\n".join([*lines, b"end_header\n"]), *(rows for _, rows in pieces)])
     return Layout(content, [element for element, _ in pieces], texture)
 
 
@@ -79,7 +82,7 @@ def _read_header(text: bytes) -> tuple[bytes, list[Element], bytes | None]:
     return form, [element for element in elements if element.rows and element.properties], texture
 
 
-def _text_pieces(elements: list[Element], body: bytes) -> Iterator[tuple[Element, bytes]]:
+def _text_pieces(elements: list[Element], body: bytes) -> Iterator[Piece]:
     lines, start = [line for line in plain_text(body).split(b"\n") if line], 0
     for element in elements:
         rows, start = lines[start : start + element.rows], start + element.rows
@@ -106,7 +109,7 @@ def _measure_words(element: Element, words: list[bytes], lengths: list[int], num
         raise AssetError(f"row {number + 1:,} of {element.name!r} has {len(words)} numbers, which is not what it needs")
 
 
-def _binary_pieces(elements: list[Element], body: bytes, form: bytes) -> Iterator[tuple[Element, bytes]]:
+def _binary_pieces(elements: list[Element], body: memoryview, form: bytes) -> Iterator[Piece]:
     data, start, big = np.frombuffer(body, np.uint8), 0, _ORDERS[form] == "big"
     for element in elements:
         # The bytes of a list's count, or 0; and of one item.
@@ -117,7 +120,7 @@ def _binary_pieces(elements: list[Element], body: bytes, form: bytes) -> Iterato
             marks = rows.reshape(-1, size)[:, [at + byte for at, width, _ in counts for byte in range(width)]]
             if (marks == marks[0]).all():
                 start += len(rows)
-                yield element, rows.tobytes()
+                yield element, rows.data
                 continue
         if start + element.rows * sum(count or item for count, item in sizes) > len(body):
             raise _truncated(element)
@@ -134,7 +137,7 @@ def _binary_pieces(elements: list[Element], body: bytes, form: bytes) -> Iterato
 
 
 def _measure_bytes(
-    sizes: list[tuple[int, int]], body: bytes, start: int, big: bool
+    sizes: list[tuple[int, int]], body: memoryview, start: int, big: bool
 ) -> tuple[int, tuple[tuple[int, int, int], ...]]:
     """The size of the row at `start`; and the offset, size and value of each list's count."""
     size, counts = 0, []
