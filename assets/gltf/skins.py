@@ -39,7 +39,7 @@ class Skins:
     def _read(self, skin: Fields) -> Skeleton:
         require_within(MAX_JOINTS, skin.count("joints"), f"joints in {skin.path}")
         joints = [self._places[joint] for joint in skin.indices("joints", "nodes")]
-        matrices = np.tile(np.eye(4), (len(joints), 1, 1))
+        matrices = np.repeat(np.eye(4)[None], len(joints), axis=0)
         if "inverseBindMatrices" in skin:
             stored = self._accessors.floats(skin.follow("inverseBindMatrices", "accessors"), "MAT4")
             if len(stored) < len(joints):
