@@ -89,7 +89,7 @@ def test_an_ambiguous_input_is_pinned_and_the_pin_goes_with_its_link():
 
     def first():
         reason = next(each for each in document.tree._woven.reasons if each.input == "Mix.first")
-        return matches.source_of(reason), reason.is_ambiguous
+        return reason.source, reason.is_ambiguous
 
     assert first() == ("Toon.color", True)
     document.pin("Mix.first", "Phong.color")

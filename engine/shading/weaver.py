@@ -106,6 +106,7 @@ class _Weaver:
         label, rivals = f"{node}.{wanted.name}", match.rivals if match else ()
         choices = tuple(each.label for each in offered if route_of(each, wanted.type, self._rules))
         found = match and route_of(match.value, wanted.type, self._rules)
+        source = match.value.label if match and found else None
         if match and found:
             value, origin = match.value, match.value.label + " (pinned)" * match.is_pinned
         elif isinstance(wanted.default, str):
@@ -119,7 +120,7 @@ class _Weaver:
         variable, steps = self._coerce(value, found)
         text = f"{label} ({wanted.type}): from {origin} ({value.type})" + f" by {', '.join(steps)}" * bool(steps)
         text += f"; ambiguous, as {' or '.join(rivals)} would serve as well" * bool(rivals)
-        self._reasons.append(Reason(label, text, choices, bool(rivals)))
+        self._reasons.append(Reason(label, text, choices, bool(rivals), source))
         return variable, found.result
 
     def _default(self, atom: Definition, wanted: Declaration, name: str) -> tuple[Value, Route]:

@@ -67,6 +67,7 @@ class Reason(NamedTuple):
     text: str
     choices: tuple[str, ...]  # the outputs that it could be pinned to
     is_ambiguous: bool = False
+    source: str | None = None  # the one of them that it took
 
 
 class Woven:

@@ -5,7 +5,6 @@ from imgui_bundle import imgui
 from esper3d.engine.shading.outline import node_of
 from esper3d.engine.shading.weaver import PIXEL
 from esper3d.engine.shading.woven import Reason
-from esper3d.tools.editor.matches import source_of
 from esper3d.tools.editor.widgets import theme
 from esper3d.tools.editor.widgets.canvas import Canvas
 from esper3d.tools.editor.widgets.desk import Desk
@@ -53,7 +52,7 @@ def features(desk: Desk, canvas: Canvas) -> None:
 def _match(desk: Desk, reason: Reason, is_alone: bool) -> None:
     document, label = desk.document, reason.input
     left = imgui.get_cursor_pos_x() + imgui.get_content_region_avail().x * 0.36
-    is_pinned, source = label in document.tree.pins, source_of(reason)
+    is_pinned, source = label in document.tree.pins, reason.source
     imgui.align_text_to_frame_padding()
     name = label.partition(".")[2] if is_alone else label.replace(PIXEL, "Pixel")
     imgui.text_colored(theme.color(theme.WARNING if reason.is_ambiguous else theme.TEXT), name)
