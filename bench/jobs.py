@@ -215,6 +215,13 @@ def queries(name: str, *arguments: str | int) -> dict[str, float]:
 
 
 @job
+def animation(path: str, count: int, drawn: bool) -> dict[str, float]:
+    from bench import animation
+
+    return animation.crowd(path, count, drawn)
+
+
+@job
 def incremental(kind: str, leaves: int, turns: int) -> dict[str, float]:
     from bench import incremental
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import psutil
 
-from bench import detail, incremental, incremental_scene, jobs, levels, loading, queries, shading
+from bench import animation, detail, incremental, incremental_scene, jobs, levels, loading, queries, shading
 from bench.peers import OSG, Peer
 from bench.workloads import WORKLOADS
 
@@ -48,6 +48,10 @@ class Settings(NamedTuple):
     @property
     def large(self) -> int:
         return 10 * self.objects
+
+    @property
+    def characters(self) -> int:
+        return self.objects // 100
 
     @property
     def leaves(self) -> int:
@@ -171,6 +175,16 @@ def _loading(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
         yield Task("loading", name, partial(jobs.run, "loading", str(data), name, 3 * settings.rounds))
 
 
+def _animation(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
+    path = Path(settings.peers).parent / "data" / animation.MODEL
+    if not path.is_file():
+        print(f"Animation is left out. It needs {path}")
+        return
+    for _ in range(settings.rounds):
+        for name in (DRAWN, OURS):
+            yield Task("animation", name, partial(jobs.run, "animation", str(path), settings.characters, name == DRAWN))
+
+
 PARTS = {
     "field": _field,
     "workloads": _workloads,
@@ -180,6 +194,7 @@ PARTS = {
     "detail": _detail,
     "queries": _queries,
     "incremental": _incremental,
+    "animation": _animation,
     "shading": _shading,
     "loading": _loading,
 }

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from bench import incremental
+from bench import animation, incremental
 from bench.field import SCENARIOS
 from bench.levels import METHODS
 from bench.peers import OSG, PANDA, THREE
@@ -108,6 +108,9 @@ def tables(results: Results, settings: Settings) -> Iterator[str]:
     if "picking" in results:
         columns = {"median": "median", "p99": "99th percentile", "hit": "% that hit"}
         yield table(f"One pick among {settings.large:,} objects, in ms", columns, results["picking"])
+    if "animation" in results:
+        columns = {"visible": "meshes in view", "draw_calls": "draws"} | animation.SCENARIOS
+        yield table(f"{settings.characters:,} knights, in ms of CPU a frame", columns, results["animation"])
     for kind, figures in results.get("incremental", {}).items():
         yield _incremental_table(kind, figures, settings.leaves)
     if "loading" in results:

@@ -1,12 +1,12 @@
-"""Playing clips, and the skins and morph weights that deform meshes."""
+"""What deforms a mesh; and the other components of animation, under one name."""
 
-import operator
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from esper3d.components.checks import Array, Floats, kept, numeric_array, refusal, require_finite
+from esper3d.components.animator import Animator
+from esper3d.components.checks import Array, entity_ids, kept, numeric_array, refusal, require_finite
 from esper3d.components.clip import Channel, Clip
 from esper3d.components.mesh import MAX_JOINTS
 from esper3d.components.tracked import Tracked, VectorSetting
@@ -14,20 +14,16 @@ from esper3d.components.tracked import Tracked, VectorSetting
 __all__ = ["Animator", "Channel", "Clip", "Morph", "Skin"]
 
 
-def _entity_ids(name: str, value: Any) -> tuple[int, ...]:
-    try:
-        return tuple([0 if entity is None else operator.index(entity) for entity in value])
-    except TypeError:
-        raise refusal(name, "a list of entity ids", value) from None
-
-
 class Skin:
-    """Makes an entity's mesh follow `joints`, which are entities. Immutable; a character's meshes may share one."""
+    """Makes an entity's mesh follow `joints`, which are entities. Immutable; a character's meshes may share one.
+
+    `inverse_binds` has a 4x4 matrix for each joint, from the mesh's space to the joint's; by default the identity.
+    """
 
     __slots__ = ("_inverse_binds", "_joints")
 
     def __init__(self, joints: Iterable[int], inverse_binds: Any = None) -> None:
-        self._joints = _entity_ids("joints", joints)
+        self._joints = entity_ids("joints", joints)
         if not 0 < len(self._joints) <= MAX_JOINTS:
             raise ValueError(f"joints must list from 1 to {MAX_JOINTS} entities, not {len(self._joints)}")
         self._inverse_binds = None if inverse_binds is None else _matrices(inverse_binds, len(self._joints))
@@ -40,6 +36,9 @@ class Skin:
     def inverse_binds(self) -> Array | None:
         return self._inverse_binds
 
+    def __repr__(self) -> str:
+        return f"<Skin of {len(self._joints)} joints>"
+
 
 def _matrices(given: Any, count: int) -> Array:
     matrices = numeric_array("inverse_binds", given)
@@ -49,28 +48,35 @@ def _matrices(given: Any, count: int) -> Array:
     return kept(matrices, np.float64, True)
 
 
-def _weights(name: str, value: Any) -> Floats:
+def _weights(name: str, value: Any) -> Array:
     weights = numeric_array(name, value)
     if weights.ndim != 1:
         raise refusal(name, "a list of numbers", value)
     require_finite(name, weights)
-    return tuple(map(float, weights.tolist()))
+    return np.array(weights, np.float64)
 
 
 class Morph(Tracked):
-    """How much of each of its mesh's morph targets an entity shows."""
+    """How much of each of its mesh's morph targets an entity shows. Mutable, and it may be shared.
+
+    A target that has no weight counts as 0, and a weight that has no target is ignored.
+    """
 
     __slots__ = ()
 
+    # Kept as an array of its own, which a playing clip writes into.
     weights = VectorSetting(_weights)
 
     def __init__(self, weights: Any) -> None:
         super().__init__()
         self._assign(weights=weights)
 
+    def _subscribe(self, inbox: set[Any]) -> None:
+        self._changed()  # so that a scene which animates it finds that someone else must be told
+        super()._subscribe(inbox)
 
-class Animator:
-    """Plays clips on `targets`, the entities that their channels name by index. `None` or 0 is no entity."""
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        super().__setstate__({"weights": np.array(values["weights"], np.float64)})
 
-    def __init__(self, clips: Iterable[Clip], targets: Iterable[int | None]) -> None:
-        self.clips, self.targets = tuple(clips), _entity_ids("targets", targets)
+    def __repr__(self) -> str:
+        return f"Morph({self.weights.tolist()})"

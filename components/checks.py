@@ -101,6 +101,14 @@ def picture_size(name: str, value: Any) -> tuple[int, int]:
     raise refusal(name, f"a width and a height from 1 to {MAX_SIDE} pixels", value)
 
 
+def entity_ids(name: str, value: Any) -> tuple[int, ...]:
+    """With 0 for `None`."""
+    try:
+        return tuple([0 if entity is None else operator.index(entity) for entity in value])
+    except TypeError:
+        raise refusal(name, "a list of entity ids", value) from None
+
+
 def numeric_array(name: str, value: Any) -> Array:
     try:
         array = np.asarray(value)

@@ -64,7 +64,7 @@ class Channel:
 
 
 class Clip:
-    """Channels that play together. It lasts from 0 to its last key. Of two channels for one property, the later wins."""
+    """Channels that play together. It lasts from 0 to its last key. Of two for one property, the later wins."""
 
     __slots__ = ("__weakref__", "_channels", "_duration", "_name", "_targets_needed")
 

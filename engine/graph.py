@@ -8,6 +8,7 @@ from weakref import WeakSet
 
 import numpy as np
 
+from esper3d.components import Mesh
 from esper3d.components.checks import Array
 from esper3d.components.transform import DOUBLES, PACKED_IDENTITY, ROW_BYTES
 from esper3d.engine import workers
@@ -75,10 +76,18 @@ class Copier(Protocol):
 
 
 class Poses(Protocol):
-    """What keeps the rows that skins and morphs deform."""
+    """What keeps the rows that skins and morphs deform: see `animation/poses.py`."""
+
+    version: int
 
     def pack(self, rows: Array, starts: Array) -> Array:
         """The texels that deforming.glsl reads. It writes where each row's pose starts, or 0 for none."""
+
+    def follow(self) -> int: ...
+
+    def stamps(self, shapes: Array) -> Array: ...
+
+    def mesh_of_shape(self, slot: int, shading: bool = True) -> Mesh | None: ...
 
 
 class Graph:
@@ -263,6 +272,9 @@ class Graph:
                 count += sum(workers.share_out(update, [rest[at : at + step] for at in range(0, len(rest), step)]))
         self._rows_changed += count if seen else 0
         self.worlds_are_stale = self._reshaped = False
+        if self.poses is not None and rows.disturbed.item(0) and (posed := self.poses.follow()):
+            self.content_version += 1
+            self.bounds_are_stale, self._rows_changed = True, self._rows_changed + posed
         if count := rows.disturbed.item(0):
             disturbed, rows.disturbed[0] = rows.disturbed[1 : 1 + count].astype(np.int64), 0
             for watcher in self.watchers:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from esper3d.components import Mesh
 from esper3d.components.checks import Array
 from esper3d.components.layers import DEFAULT_LAYERS
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels import structure
-from esper3d.engine.kernels.layout import UNDER_TRAITS
+from esper3d.engine.kernels.layout import FOLDS, UNDER_TRAITS
 
 _USUAL_DEPTH = 64
 
@@ -55,6 +56,18 @@ def with_copies(graph: Graph, originals: Array) -> tuple[Array, Array]:
     order = originals.argsort()
     found = order[np.searchsorted(originals[order], graph.copier.originals_of(copies))]
     return np.concatenate([originals, copies]), np.concatenate([indices, found])
+
+
+def posed_mesh(graph: Graph, row: int) -> Mesh | None:
+    """A row's own mesh or finest level, never its proxy, as it is deformed now."""
+    node, traits = graph.table.columns.nodes[row], graph.table.columns.traits[row]
+    mesh, shape = map(
+        int, (traits["own_mesh"], traits["own_shape"]) if node["flags"] & FOLDS else node[["mesh", "shape"]]
+    )
+    if graph.poses is not None and (posed := graph.poses.mesh_of_shape(shape)):
+        return posed
+    held = graph.lods.held[mesh].levels[0].mesh if mesh in graph.lods.held else graph.shapes.held.get(mesh)
+    return held if isinstance(held, Mesh) else None
 
 
 def layers_of(graph: Graph, rows: Array) -> Array:

@@ -58,7 +58,7 @@ class ShapeRegistry:
         self.describe(slot, shape.bounds if isinstance(shape, Mesh) else shape, triangles)
         if isinstance(shape, Mesh) and triangles:
             positions, indices = self.arrays[slot] = shape.positions, shape.indices
-            self.table.columns.arrays[slot] = (positions.ctypes.data, indices.ctypes.data, len(positions), triangles)
+            self.table.columns.arrays[slot] = (positions.ctypes.data, indices.ctypes.data, len(positions), triangles, 0)
 
     def describe(self, slot: int, bounds: Bounds, triangles: int) -> None:
         self.table.columns.volume[slot] = (*bounds._center, *bounds._half_size, bounds.radius is not None, triangles)

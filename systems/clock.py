@@ -1,8 +1,9 @@
 """A scene's time."""
 
-import time
+from collections.abc import Callable
+from time import perf_counter
 
-from esper3d.components.checks import non_negative
+from esper3d.components.checks import non_negative, number
 
 
 class Clock:
@@ -12,20 +13,30 @@ class Clock:
     moves it, unless it sets `automatic` again.
     """
 
-    __slots__ = ("_last_tick", "automatic", "dt", "time")
+    __slots__ = ("_last_tick", "_on_change", "_time", "automatic", "dt")
 
-    def __init__(self) -> None:
-        self.time = self.dt = 0.0
+    def __init__(self, on_change: Callable[[float], None]) -> None:
+        self._time = self.dt = 0.0
         self.automatic = True
         self._last_tick: float | None = None
+        self._on_change = on_change
+
+    @property
+    def time(self) -> float:
+        return self._time
+
+    @time.setter
+    def time(self, seconds: float) -> None:
+        self._time = number("time", seconds)
+        self._on_change(self._time)
 
     def advance(self, seconds: float) -> None:
         self.dt = non_negative("seconds", seconds)
-        self.time += self.dt
         self.automatic = False
+        self.time += self.dt
 
     def _tick(self) -> None:
-        now = time.perf_counter()
+        now = perf_counter()
         if self.automatic:
             self.dt = 0.0 if self._last_tick is None else now - self._last_tick
             self.time += self.dt

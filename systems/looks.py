@@ -1,5 +1,6 @@
 """What an entity's components make its row show."""
 
+import copy
 from collections.abc import Callable
 
 from esper3d.components import (
@@ -11,11 +12,14 @@ from esper3d.components import (
     LightScope,
     Material,
     Mesh,
+    Morph,
     Occluder,
     Proxy,
+    Skin,
     Streamed,
     Technique,
 )
+from esper3d.engine.animation.poses import Deformable
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels.layout import (
     CUTS,
@@ -34,7 +38,10 @@ from esper3d.systems.esper_world import Components
 
 
 class Looks:
-    def __init__(self, graph: Graph, is_usable: Callable[[int, type, object], bool]) -> None:
+    def __init__(self, graph: Graph, is_usable: Callable[[int, type, object], bool], reshaped: set[int]) -> None:
+        """`reshaped` gets each entity whose item in `deformables` changes."""
+        self.deformables: dict[int, Deformable] = {}
+        self._reshaped = reshaped
         self._graph, self._is_usable = graph, is_usable
         self._pinned: dict[int, tuple[int, int]] = {}  # by entity: its own mesh and shape, for queries while it folds
 
@@ -48,6 +55,10 @@ class Looks:
         if streamed:
             bounds, flags = streamed.bounds, flags | STREAMS
             shape = shape if is_loaded else streamed.stand_in or shape
+        if shape and (Skin in held or Morph in held):
+            bounds = self._own_bounds(entity, shape, bounds)
+        elif self.deformables.pop(entity, None):
+            self._reshaped.add(entity)
         own = (0, 0)
         if folds:
             own, proxy = self._pin(entity, shape, None if streamed and not shape else bounds), held[Proxy]
@@ -66,6 +77,14 @@ class Looks:
 
     def let_go(self, entity: int) -> None:
         self._graph.pin(self._pinned.pop(entity, ()), -1)
+
+    def _own_bounds(self, entity: int, shape: Mesh | LOD, given: Bounds | None) -> Bounds:
+        known = self.deformables.get(entity)
+        if known is None or known.shape is not shape or known.given is not given:
+            own = copy.copy(given) if given else Bounds((0, 0, 0), (0, 0, 0))
+            known = self.deformables[entity] = Deformable(shape, given, own)
+            self._reshaped.add(entity)
+        return known.own
 
     def _slot(self, shape: Mesh | LOD | Bounds | None) -> int:
         if isinstance(shape, LOD):

@@ -29,10 +29,10 @@ def proxy_of(steps: Steps, entity: Any, triangles: int) -> Proxy:
         own_from_local = np.linalg.inv(graph.world(top)) @ graph.worlds(rows)
         # An override from above will colour the proxy itself.
         white = Material() if columns.nodes["flags"][graph.parent_of(top)] & OVERRIDDEN else None
-        looks = zip(nodes["mesh"].tolist(), own_from_local, nodes["material"].tolist(), strict=True)
-        parts = [
-            (shapes[mesh], matrix, white or graph.materials.held[material]) for mesh, matrix, material in looks if mesh
-        ]
+        posed = [graph.poses and graph.poses.mesh_of_shape(shape) for shape in nodes["shape"].tolist()]
+        meshes = [own or shapes.get(mesh) for own, mesh in zip(posed, nodes["mesh"].tolist(), strict=True)]
+        looks = zip(meshes, own_from_local, nodes["material"].tolist(), strict=True)
+        parts = [(mesh, matrix, white or graph.materials.held[material]) for mesh, matrix, material in looks if mesh]
         centers, halves = graph.boxes(rows, own_from_local)
     bounds = Bounds((centers - halves).min(axis=0), (centers + halves).max(axis=0))
     made = make_proxy(parts, triangles)

@@ -11,11 +11,12 @@ from weakref import WeakSet
 
 import moderngl
 
-from esper3d.components import Camera, Proxy, RenderTexture, Text
+from esper3d.components import Camera, Mesh, Proxy, RenderTexture, Text
 from esper3d.components.checks import Array, VectorLike, choice, flag, positive, read_only, refusal
 from esper3d.components.color import rgba
 from esper3d.components.render_texture import CHANNELS
 from esper3d.components.snapshot import Snapshot, snapshot
+from esper3d.engine import paths
 from esper3d.engine.frame import Frame
 from esper3d.engine.gl.context import is_released, with_headless_context
 from esper3d.engine.gl.renderer import Renderer
@@ -58,7 +59,7 @@ class Scene(Queries, OpenGraph):
             raise SceneError("this world has a scene already, which install() returns")
         Steps.let_go_of_deleted_worlds()
         super().__init__()
-        self._clock, self._streaming = Clock(), Streaming(self._steps)
+        self._clock, self._streaming = self._steps.clock, Streaming(self._steps)
         self._debug = Debug()
         self._steps.mirror.world.keep_alive(self)
         self._main_size: Size | None = None  # of the last draw of `scene.camera`, which an inset leaves alone
@@ -213,6 +214,18 @@ class Scene(Queries, OpenGraph):
             row = query_input.row_of(self._steps, "entity", entity)
             lo, hi = read_only(self._steps.graph.subtree_box(row))
             return lo, hi
+
+    def posed_mesh(self, entity: int | tuple[int, ...]) -> Mesh:
+        """An entity's mesh as its `Skin` and `Morph` deform it now, in its own space: a new, plain `Mesh`.
+
+        Of an `LOD` it is the finest level. With neither component, it is the entity's mesh itself.
+        """
+        with self._steps.lock:
+            self._steps.transform()
+            graph, row = self._steps.graph, query_input.row_of(self._steps, "entity", entity)
+            if (mesh := paths.posed_mesh(graph, row)) is None:
+                raise self._steps.lacking(entity[-1] if isinstance(entity, tuple | list) else entity, "has no Mesh")
+            return mesh
 
     def make_proxy(self, entity: int, triangles: int = 4000) -> Proxy:
         """A `Proxy` for an entity: all that its subtree shows now, merged and simplified to about so many triangles."""

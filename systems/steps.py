@@ -9,7 +9,20 @@ from weakref import WeakSet
 
 import numpy as np
 
-from esper3d.components import Camera, Instance, Occluder, Portal, Proxy, Room, Switch, Technique, Transform
+from esper3d.components import (
+    Animator,
+    Camera,
+    Instance,
+    Morph,
+    Occluder,
+    Portal,
+    Proxy,
+    Room,
+    Skin,
+    Switch,
+    Technique,
+    Transform,
+)
 from esper3d.components.checks import Array
 from esper3d.components.layers import ALL_LAYERS
 from esper3d.engine.frame import Frame
@@ -21,6 +34,8 @@ from esper3d.engine.lighting import Lighting
 from esper3d.engine.visibility.baked import BakedCulling
 from esper3d.engine.visibility.depth import DepthCulling
 from esper3d.engine.visibility.rooms import RoomCulling
+from esper3d.systems.animation import Animation
+from esper3d.systems.clock import Clock
 from esper3d.systems.errors import SceneError, combined
 from esper3d.systems.groups import Groups
 from esper3d.systems.instances import Instances
@@ -51,6 +66,9 @@ class Steps:
         self.mirror = Sync(self.graph, self.lighting, Steps._reclaim, self._sync_quietly)
         self.mirror.settlers = {Instance: Instances, Switch: Switches}
         self.framing = Framing(self.graph)
+        self.mirror.settlers |= dict.fromkeys((Animator, Skin, Morph), self._start_animation)
+        self.clock, self._time = Clock(self._follow_clock), 0.0
+        self._animation: Animation | None = None
         self.own_cull: OwnCull | None = None
         self.react: Callable[[], None] | None = None  # applies what cells and rules drive
         self.subscriptions: list[Any] = []
@@ -98,13 +116,25 @@ class Steps:
     def _depth(self) -> DepthCulling:
         return DepthCulling(self.framing.workspace)
 
+    def _start_animation(self, mirror: Sync) -> Animation:
+        self._animation = self._animation or Animation(mirror, self._time, self.lock, self.take_in)
+        return self._animation
+
+    def _follow_clock(self, time: float) -> None:
+        with self.lock:
+            self.take_in()  # an animator that has just arrived starts from the time before
+            self._time = time
+            if self._animation is not None:
+                self._animation.advance_to(time)
+
     def _catch_up(self) -> None:
         with self.lock:
             self.transform()
 
     def take_in(self) -> None:
         mirror, graph = self.mirror, self.graph
-        if mirror.world.has_changes() or graph.shapes.changed or graph.materials.changed or mirror.inbox:
+        is_edited = graph.shapes.changed or graph.materials.changed or mirror.inbox
+        if mirror.world.has_changes() or is_edited or mirror.deforming_inbox or mirror.arrivals[Skin]:
             mirror.run()
 
     def sync(self) -> None:
@@ -222,5 +252,5 @@ def entity_id(name: str, value: Any) -> int:
         raise ValueError(f"{name} must be an entity id, not a {type(value).__name__}") from None
 
 
-Transform._sync_scenes = Steps.sync_all
 Technique._on_new_kind = Steps.follow_everywhere
+Transform._sync_scenes = Animator._sync_scenes = Steps.sync_all

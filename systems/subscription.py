@@ -14,7 +14,7 @@ from esper3d.engine.kernels import structure
 from esper3d.engine.kernels.layout import FOLDED, HIDDEN, MATERIAL, MESH, MOVED
 from esper3d.systems.steps import Steps
 
-_TOLD = np.dtype([("entity", "i8"), ("mesh", "u4"), ("material", "u4"), ("world", "f8", 12)])
+_TOLD = np.dtype([("entity", "i8"), ("mesh", "u4"), ("material", "u4"), ("world", "f8", 12), ("pose", "i8")])
 
 
 class RenderObject(NamedTuple):
@@ -151,6 +151,8 @@ class Subscription:
         is_shown = (nodes["mesh"] != 0) & (nodes["flags"] & (HIDDEN | FOLDED) == 0)
         now["entity"], now["world"] = columns.entity[rows] * is_shown, columns.world[rows]
         now["mesh"], now["material"] = nodes["mesh"], nodes["material"]
+        if graph.poses is not None:
+            now["pose"] = graph.poses.stamps(nodes["shape"])
         was_shown = told["entity"] != 0
         stays = was_shown & is_shown & ~np.isin(rows, freed)
         differs = (told != now) | np.isin(now["mesh"], list(changes.shapes))

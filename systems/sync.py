@@ -8,6 +8,7 @@ import numpy as np
 
 from esper3d.components import (
     LOD,
+    Animator,
     Billboard,
     Bounds,
     Camera,
@@ -20,12 +21,14 @@ from esper3d.components import (
     LightScope,
     Material,
     Mesh,
+    Morph,
     Occluder,
     OrbitControl,
     Parent,
     Portal,
     Proxy,
     Room,
+    Skin,
     Streamed,
     Switch,
     Technique,
@@ -53,7 +56,7 @@ class Settler(Protocol):
 
 
 # Few entities have these, so they are kept in dictionaries and not in rows.
-_FOLLOWED = (Room, Portal, Proxy, Streamed, Instance, Switch, FollowControl)
+_FOLLOWED = (Room, Portal, Proxy, Streamed, Instance, Switch, FollowControl, Animator, Skin, Morph)
 _RARE = frozenset((Camera, Light, OrbitControl, FlyControl, Text, Occluder, Billboard, *_FOLLOWED))
 _NOTED = {*_RARE, *Technique._kinds}
 _UNUSUAL = _NOTED | {Bounds, Hidden, LOD, Layers, LightScope}
@@ -89,12 +92,14 @@ class Sync:
         self.arrivals: dict[type, set[int]] = {kind: set() for kind in _FOLLOWED}
         self.settlers: dict[type, Callable[[Sync], Settler]] = {}  # each is started when its kind first arrives
         self.inbox: set[Any] = set()  # switches that changed
+        self.deforming_inbox: set[Any] = set()  # morphs, and meshes of skins and morphs, that changed
         self.born_rootless: set[int] = set()  # entities that were given an `Instance` of one that was dead by then
         self.folded: set[int] = set()  # entities that draw their proxy in their original place
         self.streamed_in: set[int] = set()  # entities that no longer draw their stand-in
         self.losses = 0  # counts transforms that left
         self._lighting, self._reclaim = lighting, reclaim
-        self._looks = Looks(graph, self._is_usable)
+        self._looks = Looks(graph, self._is_usable, self.arrivals[Skin])
+        self.deformables = self._looks.deformables
         self._started: dict[type, Settler] = {}
         self._with_rare: set[int] = set()
         self._kept: set[int] = set()
@@ -135,6 +140,13 @@ class Sync:
         self._kept.add(entity)
         if entity not in self.row_of:
             self.world.put(entity, Anchor, Anchor())
+
+    def keep_rows(self, entities: tuple[int, ...]) -> None:
+        """The same for those of several that are alive."""
+        self._kept.update(entities)
+        for entity in set(entities).difference(self.row_of):
+            if self.is_kept(entity):
+                self.keep_row(entity)
 
     def is_kept(self, entity: int) -> bool:
         """False once it is gone."""

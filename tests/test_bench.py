@@ -9,7 +9,7 @@ import esper
 import numpy as np
 import pytest
 
-from bench import detail, field, incremental, incremental_scene, jobs, levels, plan, queries, shading
+from bench import animation, detail, field, incremental, incremental_scene, jobs, levels, plan, queries, shading
 from bench.numpy_baseline import NumpyField
 from bench.ours import Field
 from bench.workloads import WORKLOADS
@@ -53,6 +53,11 @@ def test_the_horizon_benchmark_runs_on_a_real_mesh():
 @pytest.mark.parametrize(("form", "kind"), list(zip(queries.FORMS, queries.KINDS, strict=True)))
 def test_the_ray_benchmark_gives_embree_the_same_work(form, kind):
     assert queries.rays(str(shared_path("peers/level.py").parent), form, kind, 3000)["agree"] > 99.9
+
+
+def test_the_animation_benchmark_sees_every_knight_and_draws_them_together():
+    figures = animation.crowd(str(shared_path("data") / animation.MODEL), 9, drawn=False, frames=2)
+    assert (figures["visible"], figures["draw_calls"]) == (9 * 15, 15)
 
 
 def test_the_picking_benchmark_hits_objects():

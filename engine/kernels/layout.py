@@ -110,7 +110,8 @@ CENTER, HALF_SIZE, IS_SPHERE, TRIANGLES = 0, 3, 6, 7
 
 
 # The addresses of a triangle mesh's own arrays, and their lengths. Zero for other shapes.
-ARRAYS = np.dtype([(name, "i8") for name in ("positions", "indices", "vertices", "triangles")])
+# The slot of a deformed mesh's own volume has only `triangles` and its `part`; queries take it for the posed mesh.
+ARRAYS = np.dtype([(name, "i8") for name in ("positions", "indices", "vertices", "triangles", "part")])
 
 
 class Shapes(NamedTuple):

@@ -57,7 +57,8 @@ def choose_occluders(
         triangles = occluders.arrays[node.mesh].triangles
         is_marked = node.flags & occluders.required_flags == occluders.required_flags
         is_whole = not (node.flags & UNDER_TRAITS and rows.traits[row].is_cut)
-        if is_marked and is_whole and triangles and occluders.state[node.material].solid_sides:
+        is_rigid = not occluders.arrays[node.shape].part
+        if is_marked and is_whole and is_rigid and triangles and occluders.state[node.material].solid_sides:
             (left, bottom, right, top), depth = project_box(screen, pose, boxes, wide(node.slot))
             pixels = (min(right, screen.width) - max(left, 0.0) + 1) * (min(top, screen.height) - max(bottom, 0.0) + 1)
             if pixels >= _FEWEST_PIXELS and triangles <= pixels * _MOST_TRIANGLES_A_PIXEL:

@@ -79,6 +79,8 @@ def held_by(search: Search, row: int) -> tuple[int, int]:
         shape = 0
     if shape and len(search.ignored) and _is_ignored(search.nodes, search.entity, search.ignored, row):
         shape = 0
+    if shape != mesh and search.arrays[index_of(shape)].part:
+        return shape, shape
     return wide(search.finest[index_of(mesh)]), shape
 
 

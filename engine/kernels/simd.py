@@ -250,14 +250,15 @@ def lowest_bit(_: Any, value: Any) -> Any:
 
 
 @vector_intrinsic
-def count_up(_: Any, array: Any) -> Any:
-    """Add 1 to `array[0]` atomically, and return the new value."""
+def count_up(_: Any, array: Any, amount: Any) -> Any:
+    """Add to `array[0]` atomically, and return the new value."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        one, held = context.get_constant(array.dtype, 1), context.make_array(array)(context, builder, arguments[0])
-        return builder.add(builder.atomic_rmw("add", held.data, one, "monotonic"), one)
+        held = context.make_array(array)(context, builder, arguments[0])
+        added = context.cast(builder, arguments[1], amount, array.dtype)
+        return builder.add(builder.atomic_rmw("add", held.data, added, "monotonic"), added)
 
-    return array.dtype(array), generate
+    return array.dtype(array, amount), generate
 
 
 @vector_intrinsic

@@ -39,6 +39,7 @@ def update_worlds(rows: Rows, volume: Array, bvh: Bvh, tops: Array, budget: int)
     """
     nodes, local, world = rows.nodes, rows.local, rows.world
     index = done = parent = 0
+    last_disturbed = disturbed = 0  # chained through `scratch`, since an atomic step for each would stall on the stores
     above, above_mirrored = load_matrix(world, wide(0)), nodes[0].mirrored
     while index < len(tops) and done < budget:
         if index + 2 * _LOOK_AHEAD < len(tops):
@@ -59,7 +60,7 @@ def update_worlds(rows: Rows, volume: Array, bvh: Bvh, tops: Array, budget: int)
             mirrored = above_mirrored ^ (_ODD_BIT_COUNTS >> bits_of(load(local, row, 7, 3) < 0) & 1)
             if (node.mirrored ^ mirrored) | (node.marks & (MOVED | WATCHED)):  # most need not go back to memory
                 if node.marks & WATCHED:
-                    rows.disturbed[count_up(rows.disturbed)] = row
+                    rows.scratch[row], last_disturbed, disturbed = last_disturbed, wide(row), disturbed + 1
                 node.mirrored = mirrored
                 node.marks &= ~(MOVED | WATCHED)
             if node.flags & DETAILED:
@@ -73,6 +74,9 @@ def update_worlds(rows: Rows, volume: Array, bvh: Bvh, tops: Array, budget: int)
             done += 1
             row = following(nodes, row, top)
         index += 1
+    end = wide(count_up(rows.disturbed, disturbed))
+    for at in range(disturbed):
+        rows.disturbed[end - at], last_disturbed = last_disturbed, wide(rows.scratch[last_disturbed])
     return index, done
 
 

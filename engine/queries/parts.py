@@ -13,7 +13,7 @@ from esper3d.engine.queries.trees import Trees
 
 class Parts(NamedTuple):
     rows: Array
-    meshes: Array  # slots; for an LOD its finest level; 0 for bounds alone
+    meshes: Array  # slots; for an LOD its finest level; if deformed, its shape; 0 for bounds alone
     shapes: Array
 
     def where(self, chosen: Array) -> "Parts":
@@ -33,6 +33,8 @@ def parts_of(graph: Graph, rows: Array, layers: int, *, hidden: bool = False, pr
         meshes[folds], shapes[folds] = own["own_mesh"], own["own_shape"]
     counts = (shapes != 0) & (flags & (BACKGROUND if hidden else BACKGROUND | HIDDEN) == 0)
     counts &= (meshes != 0) | (flags & STREAMS == 0)
+    if graph.poses is not None:
+        meshes = np.where(graph.shapes.table.columns.arrays["part"][shapes], shapes, meshes)
     parts = Parts(rows, Trees.of(graph).finest[meshes], shapes)
     return parts.where(counts & (paths.layers_of(graph, rows) & layers != 0))
 

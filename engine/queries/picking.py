@@ -81,6 +81,8 @@ def _look_of(graph: Graph, sight: Sight, row: int, x: float, y: float) -> tuple[
         assert selection is not None
         state, boxes = graph.materials.table.columns.state, graph.index.table.columns.boxes
         mesh, material = detail.look_from(selection, nodes, state, boxes, sight.pose, row, _noise(sight, x, y))
+    if graph.shapes.table.columns.arrays["part"][shape := nodes["shape"].item(row)]:
+        mesh = shape
     return mesh, graph.materials.held[material], mirrored
 
 

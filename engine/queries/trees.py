@@ -78,6 +78,8 @@ class Trees:
         self._slots: dict[Mesh | Texture, int] = {}
         self._changed = set(graph.lods.held)
         self._building = threading.Lock()
+        self._posed: dict[int, tuple[Mesh, int]] = {}  # by shape slot, with the stamp of the pose
+        self._poses_seen = 0
 
     @classmethod
     def of(cls, graph: Graph) -> "Trees":
@@ -94,6 +96,12 @@ class Trees:
         while self._changed:
             slot = self._changed.pop()
             self.finest[slot] = graph.lods.table.columns.levels["mesh"][slot, 0] if slot in graph.lods.held else slot
+        if self._posed and graph.poses is not None and graph.poses.version != self._poses_seen:
+            self._poses_seen, stamps = graph.poses.version, graph.poses.stamps(np.fromiter(self._posed, np.int64))
+            for (slot, (mesh, stamp)), now in zip(list(self._posed.items()), stamps.tolist(), strict=True):
+                if stamp != now:
+                    del self._posed[slot]
+                    self.forget(mesh)
 
     def search(self, layers: int, ignored: Array) -> Search:
         rows, shapes = self._graph.table.columns, self._graph.shapes.table.columns
@@ -102,8 +110,16 @@ class Trees:
 
     def mesh(self, slot: int) -> Mesh:
         mesh = UNIT_CUBE if slot == CUBE else self._graph.shapes.held[slot]
-        assert isinstance(mesh, Mesh)
-        return mesh
+        return mesh if isinstance(mesh, Mesh) else self._posed_mesh(slot)
+
+    def _posed_mesh(self, slot: int) -> Mesh:
+        if slot not in self._posed:
+            poses = self._graph.poses
+            assert poses is not None
+            mesh = poses.mesh_of_shape(slot, shading=False)
+            assert mesh is not None
+            self._posed[slot] = mesh, poses.stamps(np.array([slot])).item()
+        return self._posed[slot][0]
 
     def build(self, slot: int) -> None:
         """Unless it is there. Any thread may call this, while others read the table."""
@@ -111,8 +127,8 @@ class Trees:
             if slot not in self._built:
                 mesh = self.mesh(slot)
                 shapes = self._graph.shapes
-                has_triangles = shapes.table.columns.arrays["triangles"][slot]
-                positions, indices = shapes.arrays[slot] if has_triangles else (mesh.positions, mesh.indices)
+                is_listed = shapes.table.columns.arrays["positions"][slot]
+                positions, indices = shapes.arrays[slot] if is_listed else (mesh.positions, mesh.indices)
                 tree = build_tree(positions, indices)
                 self._built[slot], self._slots[mesh] = _Built(mesh, positions, indices, tree), slot
                 self.table[slot, 1] = len(tree.links)

@@ -33,6 +33,7 @@ def describe(graph: Graph, rows: Array) -> Array:
     occludes = nodes["flags"] & (CULLABLE | UNDER_OCCLUDER | TURNS) == CULLABLE | UNDER_OCCLUDER
     occludes &= shapes.table.columns.arrays["triangles"][nodes["mesh"]] > 0
     occludes &= ~paths.are_cut(graph, rows)
+    occludes &= shapes.table.columns.arrays["part"][nodes["shape"]] == 0
     records["sides"] = graph.materials.table.columns.state["solid_sides"][nodes["material"]] * occludes
     records["world"] = columns.world[rows]
     meshes = (nodes["mesh"] * occludes).tolist()

@@ -1,0 +1,1 @@
+"""Playing clips, and the poses of skinned and morphed meshes."""
