@@ -222,7 +222,7 @@ def test_cells_follow_animated_weights_and_joints(scene):
     esper.add_component(entity, animator := Animator([clip], [entity]))
     animator.play("both")
     node = scene.node(entity)
-    weight, place = Cell(lambda: node.get(Morph).weights[1]), Cell(lambda: node.world[0, 3])
+    weight, place = Cell.computed(lambda: node.get(Morph).weights[1]), Cell.computed(lambda: node.world[0, 3])
     for step in range(3):
         assert (weight.value, place.value) == (step, step / 2)
         scene.clock.advance(0.5)

@@ -11,7 +11,8 @@ def blend_matrices(palette: Array, joints: Array, weights: Array, out: Array) ->
     for vertex in range(len(joints)):
         blended, total = load(out, vertex, 0, 12) * 0.0, 0.0
         for influence in range(joints.shape[1]):
-            if weight := float(weights[vertex, influence]):
+            weight = float(weights[vertex, influence])
+            if weight:
                 blended += widen(load(palette, min(wide(joints[vertex, influence]), len(palette) - 1), 0, 12)) * weight
                 total += weight
         if total:
