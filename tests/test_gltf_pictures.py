@@ -95,9 +95,10 @@ def test_samplers_and_sidedness(scene, show):
 def test_alpha_modes(scene, show):
     find = show("AlphaBlendModeTest")
     pixels, entities = picture(scene), picture(scene, "entity")
-    full = np.count_nonzero(entities[:, 60] == find("TestOpaque"))
-    for name, x, kept in (("TestCutoff25", 187, 0.75), ("TestCutoffDefault", 251, 0.5), ("TestCutoff75", 314, 0.25)):
-        assert np.count_nonzero(entities[:, x] == find(name)) / full == pytest.approx(kept, abs=0.05)
+    opaque = np.argmax(entities[:, 60] == find("TestOpaque"))
+    for name, x in (("TestCutoff25", 187), ("TestCutoffDefault", 251), ("TestCutoff75", 314)):
+        marked = np.argwhere(entities[:, x : x + 25] == find("GreenArrows"))[:, 0].mean()
+        assert opaque + 10 < np.argmax(entities[:, x] == find(name)) == pytest.approx(marked, abs=2)
     esper.add_component(find("TestBlend"), Hidden())
     cover = np.abs(pixels - picture(scene))[152:212, 112:136].reshape(4, -1).mean(axis=1)
     assert (np.diff(cover) > 5).all()
@@ -140,7 +141,7 @@ def test_the_glow_lies_on_the_second_uv_set(scene, show):
     mesh = esper.component_for_entity(show("MultiUVTest")("Cube"), Mesh)
     logo = picture(scene)[..., 1] > 200
     assert 0.05 < logo.mean() < 0.2
-    assert_allclose(np.argwhere(logo).mean(axis=0), SIDE / 2, atol=25)
+    assert_allclose((np.argwhere(logo).min(axis=0) + np.argwhere(logo).max(axis=0)) / 2, SIDE / 2, atol=10)
     mesh.update(second_uvs=mesh.uvs)
     assert ((picture(scene)[..., 1] > 200) != logo).mean() > 0.05
 

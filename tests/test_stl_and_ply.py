@@ -120,8 +120,10 @@ def test_what_trimesh_writes_comes_back(tmp_path, form):
         ("a.ply", ply(faces=[(0, 1, 6)]), "a face refers to vertex 6, but the file has 6"),
         ("a.ply", ply().replace(b"vertex 6", b"vertex 9999999999"), "past the limit of 67,108,864"),
         ("a.ply", ply().replace(b"float x", b"real x"), "a header line that is not PLY"),
+        ("a.ply", ply().replace(b"vertex_indices", b"corners"), 'faces with no "vertex_indices"'),
+        ("a.ply", ply().replace(b"face", b"tristrips"), "triangle strips, which are not supported"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, name, content, cause):
     with pytest.raises(AssetError, match=f"{name}: .*{cause}"):

@@ -29,6 +29,11 @@ def read_ply(content: bytes, folder: Path, root: Path | None) -> ModelData:
     kinds = [element.name for element in layout.elements]
     if kinds.count("vertex") != 1 or not {b"x", b"y", b"z"} <= _names(layout.elements[kinds.index("vertex")]):
         raise AssetError('must have one element "vertex", with rows of x, y and z')
+    for element in layout.elements:  # either would pass for a point cloud
+        if element.name == "tristrips":
+            raise AssetError("has triangle strips, which are not supported; save it with faces")
+        if element.name == "face" and not _names(element) & {b"vertex_indices", b"vertex_index"}:
+            raise AssetError('has faces with no "vertex_indices"')
     parsed = parse("ply", "load_ply", layout.content, skip_materials=True)["metadata"]["_ply_raw"].values()
     tables: dict[str, list[Table]] = {"face": [], "edge": []}
     with np.errstate(invalid="ignore", over="ignore"):  # what is not finite is refused by name
@@ -108,7 +113,7 @@ def _faces(tables: list[Table], vertices: dict[str, Any], budget: Budget) -> lis
     indices, at_corners = [], dict[str, list[Array]](uvs=[], colors=[])
     for table in tables:
         stored = table.get("vertex_indices", table.get("vertex_index"))
-        if stored is None or stored.shape[1] < 3:
+        if stored is None or stored.shape[1] < 3:  # too few corners to draw
             continue
         corners, (faces, sides) = _indices(stored, len(vertices["positions"]), "a face").ravel(), stored.shape
         budget.spend(192 * faces * (sides - 2))
