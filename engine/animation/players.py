@@ -22,6 +22,7 @@ class _Player(NamedTuple):
     number: int
     repertoire: Repertoire
     targets: Array
+    states: Array
     memory: Array
 
 
@@ -41,10 +42,11 @@ class Players:
         repertoire, number = Repertoire.of(animator._clips), self._numbers.take()
         self._table.reserve(number + 1)
         memory = np.zeros((len(repertoire.properties), playing.MEMORY_COLUMNS))
-        self.held[animator] = _Player(number, repertoire, targets, memory)
+        states = np.zeros(len(memory), np.uint8)
+        self.held[animator] = _Player(number, repertoire, targets, states, memory)
         record = self._table.columns.players[number]
         record["targets"], record["memory"] = span_of(targets), span_of(memory)
-        record["properties"] = span_of(repertoire.properties)
+        record["properties"], record["states"] = span_of(repertoire.properties), span_of(states)
 
     def remove(self, animator: Animator) -> None:
         """Its targets stay as they are."""
@@ -53,7 +55,7 @@ class Players:
         self._numbers.free.append(number)
 
     def update(self, animator: Animator, clock: float, poses: bool, freezes: bool = False) -> None:
-        (number, repertoire, _, _), columns = self.held[animator], self._table.columns
+        (number, repertoire, *_), columns = self.held[animator], self._table.columns
         if freezes:
             playing.freeze(self._posable(), columns.players, number)
         for at, (clip, *settings) in enumerate(animator._layers):

@@ -40,6 +40,7 @@ PLAYER = np.dtype(
     [
         ("targets", SPAN),
         ("properties", SPAN),  # PROPERTY: all that any of its clips sets
+        ("states", SPAN),  # uint8 a property
         ("memory", SPAN),  # MEMORY_COLUMNS a property
         ("time", "f8"),  # its own, when the clock was at `since`
         ("since", "f8"),
@@ -51,10 +52,11 @@ PLAYER = np.dtype(
     align=True,
 )
 # A property is held from when a clip first sets it, which is when its rest is noted, until it is back there.
-_REST, _FROZEN, _IS_HELD, _IS_FROZEN, MEMORY_COLUMNS = 0, 4, 8, 9, 10
+_IS_HELD, _IS_FROZEN = 1, 2
+_REST, _FROZEN, MEMORY_COLUMNS = 0, 4, 8
 MORPH = np.dtype([("weights", SPAN), ("rows", SPAN), ("changes", "i8")], align=True)  # `rows` show it
 
-_fixed_at = viewer(np.float64, DOUBLES + 1)
+_fixed_at, _states_at = viewer(np.float64, DOUBLES + 1), viewer(np.uint8)
 _tracks_at, _properties_at, _memory_at = viewer(TRACK), viewer(PROPERTY), viewer(np.float64, MEMORY_COLUMNS)
 
 
@@ -164,23 +166,27 @@ def _track_for(layer: Any, index: int) -> int:
 @routine
 def _blend(scene: Posable, player: Any, layers: Array, first: int) -> None:
     targets, properties, memory = bound_at(player.targets), _properties_at(player.properties), _memory_at(player.memory)
+    states, count = _states_at(player.states), wide(player.layers)
     for index in range(len(properties)):
-        what, is_set = properties[index], False
-        for at in range(first, wide(player.layers)):
-            is_set |= _track_for(layers[at], index) >= 0 or layers[at].is_frozen * memory[index, _IS_FROZEN] != 0
-        if not memory[index, _IS_HELD]:
+        what, state = properties[index_of(index)], states[index_of(index)]
+        is_set = state & _IS_FROZEN != 0 and layers[index_of(first)].is_frozen != 0
+        for at in range(first, count):
+            is_set |= _track_for(layers[index_of(at)], index) >= 0
+        if not state & _IS_HELD:
             if not is_set:
                 continue
             _note(scene, targets, what, memory, index, wide(_REST))
-        memory[index, _IS_HELD] = is_set
-        value = load(memory, index, _REST, 4)
-        for at in range(first, wide(player.layers)):
-            layer = layers[at]
-            column = _FROZEN if layer.is_frozen * memory[index, _IS_FROZEN] else _REST
-            own, number = load(memory, index, column, 4), _track_for(layer, index)
+        states[index_of(index)] = state & _IS_FROZEN | _IS_HELD * is_set
+        value = load(memory, 0, 0, 4)  # until the first layer replaces it
+        for at in range(first, count):
+            layer = layers[index_of(at)]
+            number = _track_for(layer, index)
             if number >= 0:
-                track = _tracks_at(layer.tracks)[index_of(number)]
-                own = _value_now(layer, track)
+                own = _value_now(layer, _tracks_at(layer.tracks)[index_of(number)])
+            elif layer.is_frozen and state & _IS_FROZEN:
+                own = load(memory, index, _FROZEN, 4)
+            else:
+                own = load(memory, index, _REST, 4)
             if at == first:
                 value = own
             elif bits_of(abs(own - value) > 0.0):
@@ -245,6 +251,7 @@ def freeze(scene: Posable, players: Array, number: int) -> None:
     """Note the present pose, for a frozen layer."""
     player = players[number]
     targets, properties, memory = bound_at(player.targets), _properties_at(player.properties), _memory_at(player.memory)
+    states = _states_at(player.states)
     for index in range(len(properties)):
-        memory[index, _IS_FROZEN] = memory[index, _IS_HELD]
+        states[index] = _IS_HELD | _IS_FROZEN if states[index] & _IS_HELD else 0
         _note(scene, targets, properties[index], memory, index, wide(_FROZEN))
