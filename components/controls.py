@@ -3,7 +3,8 @@
 from numbers import Integral
 from typing import Any
 
-from esper3d.components.checks import VectorLike, flag, non_negative, number, positive, refusal, vector
+from esper3d.components.checks import VectorLike, flag, non_negative, number, optional, positive, refusal, vector
+from esper3d.components.layers import as_layers
 from esper3d.components.tracked import Setting, Tracked, VectorSetting
 
 
@@ -49,6 +50,7 @@ class FollowControl(Tracked):
     """Keeps its entity at `offset` from the entity `target`, looking at the point `aim` from it. It needs no window.
 
     With `turns`, both turn with the target's heading. In `lag` seconds it makes up about two thirds of any gap.
+    It comes nearer rather than lose sight of the target behind anything in the layers `avoid`.
     """
 
     __slots__ = ()
@@ -58,6 +60,7 @@ class FollowControl(Tracked):
     aim = VectorSetting(vector)
     lag = Setting(non_negative)
     turns = Setting(flag)
+    avoid = Setting(optional(as_layers))
 
     def __init__(
         self,
@@ -67,6 +70,7 @@ class FollowControl(Tracked):
         aim: VectorLike = (0, 0, 0),
         lag: float = 0.2,
         turns: bool = True,
+        avoid: Any = None,
     ) -> None:
         super().__init__()
-        self._assign(target=target, offset=offset, aim=aim, lag=lag, turns=turns)
+        self._assign(target=target, offset=offset, aim=aim, lag=lag, turns=turns, avoid=avoid)

@@ -46,7 +46,7 @@ class TransformProcessor(_Step):
         with self._steps.lock:
             self._steps.transform()
             if self._steps.mirror.rare[FollowControl]:
-                follow(self._steps, self.scene.clock.dt)
+                follow(self._steps, self.scene.raycast, self.scene.clock.dt)
                 self._steps.transform()
 
 

@@ -2,7 +2,8 @@ import esper
 import numpy as np
 import pytest
 
-from esper3d.components import Camera, FollowControl, Parent, Transform
+from esper3d.assets import box
+from esper3d.components import Camera, FollowControl, Layers, Parent, Transform
 from esper3d.systems import SceneError
 from tests.pictures import unit
 
@@ -67,3 +68,26 @@ def test_a_follower_needs_a_transform_and_an_entity_to_follow(scene):
     esper.create_entity(FollowControl(esper.create_entity(Transform())))
     with pytest.raises(SceneError, match="needs a Transform"):
         esper.process()
+
+
+def test_it_comes_in_front_of_a_wall_at_once_and_eases_back(scene):
+    target, eye, wall = esper.create_entity(box(3), Layers(1)), Transform(), Transform(position=(0, 0, 50))
+    esper.create_entity(wall, box((9, 9, 1)), Layers(1))
+    esper.create_entity(Transform(position=(0, 0, 3)), box((9, 9, 1)))  # in another layer
+    esper.create_entity(eye, Camera(), FollowControl(target, (0, 1, 8), aim=(0, 1, 0), lag=0.5, avoid=1))
+    frames(scene, 1)
+    np.testing.assert_allclose(eye.position, (0, 1, 8))
+    wall.position = (0, 0, 5.5)
+    frames(scene, 1)
+    np.testing.assert_allclose(eye.position, (0, 1, 4.25))
+    resting = eye.world
+    frames(scene, 3)
+    assert np.array_equal(eye.world, resting)
+    wall.position = (0, 0, 50)
+    frames(scene, 5)
+    assert eye.position[2] == pytest.approx(8 - 3.75 / np.e)
+
+
+def test_avoid_takes_only_layers():
+    with pytest.raises(ValueError, match="avoid"):
+        FollowControl(1, avoid="walls")
