@@ -14,10 +14,11 @@ from esper3d.assets.files import PathLike, as_path, read_file
 from esper3d.assets.limits import MAX_PIXELS, Budget, require_within
 from esper3d.assets.radiance import decode_radiance, looks_like_radiance
 from esper3d.components import Texture
-from esper3d.components.checks import MAX_SIDE, Array
+from esper3d.components.checks import MAX_SIDE, Array, read_only
 
 # Not all that Pillow knows: it hands some formats to outside programs. TGA has no signature, so it goes last.
 _FORMATS = ("PNG", "JPEG", "WEBP", "BMP", "GIF", "TGA")
+_BAND_PIXELS = 4 * MAX_SIDE
 # By the hash of the file. Every piece of a kit names or embeds one atlas, which need be decoded and held only once.
 _in_use: weakref.WeakValueDictionary[bytes, Array] = weakref.WeakValueDictionary()
 
@@ -49,11 +50,12 @@ def decode_image(data: bytes | memoryview, budget: Budget) -> Array:
 
 
 def _rgba(image: Image.Image) -> Array:
-    if image.mode == "RGB" and "transparency" not in image.info:
-        image.putalpha(255)  # in place, where a conversion would copy
-    pixels = Texture(np.asarray(image) if image.mode == "RGBA" else image).pixels
-    # Textures hold views, and a view keeps only the array that it came from alive.
-    return pixels.base if isinstance(pixels.base, np.ndarray) and pixels.base.shape == pixels.shape else pixels
+    """A band at a time, which stays in the cache; converting the whole would copy it three times over."""
+    pixels, rows = np.empty((image.height, image.width, 4), np.uint8), _BAND_PIXELS // image.width
+    for top in range(0, image.height, rows):
+        band = image.crop((0, top, image.width, min(top + rows, image.height)))
+        pixels[top : top + rows] = np.asarray(band) if band.mode == "RGBA" else Texture(band).pixels
+    return read_only(pixels)
 
 
 @contextmanager

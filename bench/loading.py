@@ -1,6 +1,7 @@
 """Loading files against trimesh, in turns within one process, in CPU time."""
 
 import gc
+import itertools
 import statistics
 import tempfile
 import time
@@ -49,9 +50,12 @@ def _milliseconds(read: Callable[[Path], object], paths: list[Path]) -> float:
 def measure(data: str, name: str, turns: int) -> dict[str, float]:
     readers = {"ours": load, "trimesh": _with_pixels, "lazy": lambda path: trimesh.load_scene(path, process=False)}
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        warnings.filterwarnings("error", ".*damaged image")  # or failing to decode would pass for speed
         paths = [Path(folder, name)] if name in MADE else sorted(Path(data).glob(FILES[name]))
         if name in MADE:
             trimesh.creation.icosphere(7).export(paths[0])
-        times = [{who: _milliseconds(read, paths) for who, read in readers.items()} for _ in range(turns + 1)][1:]
+        # Each leaves the heap in a state that helps or hinders the next, so the order changes.
+        orders = itertools.islice(itertools.cycle(itertools.permutations(readers)), turns + 1)
+        times = [{who: _milliseconds(readers[who], paths) for who in order} for order in orders][1:]
     figures = {who: statistics.median(turn[who] for turn in times) for who in readers}
     return figures | {"ratio": statistics.median(turn["ours"] / turn["trimesh"] for turn in times)}

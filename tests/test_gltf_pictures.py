@@ -95,10 +95,10 @@ def test_samplers_and_sidedness(scene, show):
 def test_alpha_modes(scene, show):
     find = show("AlphaBlendModeTest")
     pixels, entities = picture(scene), picture(scene, "entity")
-    opaque = np.argmax(entities[:, 60] == find("TestOpaque"))
+    assert (entities[150:212, 60] == find("TestOpaque")).all()
     for name, x in (("TestCutoff25", 187), ("TestCutoffDefault", 251), ("TestCutoff75", 314)):
         marked = np.argwhere(entities[:, x : x + 25] == find("GreenArrows"))[:, 0].mean()
-        assert opaque + 10 < np.argmax(entities[:, x] == find(name)) == pytest.approx(marked, abs=2)
+        assert np.flatnonzero(entities[:212, x] != find(name))[-1] == pytest.approx(marked, abs=2)
     esper.add_component(find("TestBlend"), Hidden())
     cover = np.abs(pixels - picture(scene))[152:212, 112:136].reshape(4, -1).mean(axis=1)
     assert (np.diff(cover) > 5).all()
