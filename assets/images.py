@@ -50,12 +50,25 @@ def decode_image(data: bytes | memoryview, budget: Budget) -> Array:
 
 
 def _rgba(image: Image.Image) -> Array:
-    """A band at a time, which stays in the cache; converting the whole would copy it three times over."""
-    pixels, rows = np.empty((image.height, image.width, 4), np.uint8), _BAND_PIXELS // image.width
+    pixels, rows = np.zeros((image.height, image.width, 4), np.uint8), _BAND_PIXELS // image.width
+    if _decodes_into(pixels, image):
+        return read_only(pixels)
+    # A band stays in the cache; converting the whole would copy it three times over.
     for top in range(0, image.height, rows):
         band = image.crop((0, top, image.width, min(top + rows, image.height)))
         pixels[top : top + rows] = np.asarray(band) if band.mode == "RGBA" else Texture(band).pixels
     return read_only(pixels)
+
+
+def _decodes_into(pixels: Array, image: Image.Image) -> bool:
+    """Pillow holds RGB in four bytes too, and decodes into the storage that an image has, unless it replaces that."""
+    if image.format not in ("PNG", "JPEG") or image.mode not in ("RGB", "RGBA") or "transparency" in image.info:
+        return False
+    image.im = storage = Image.frombuffer("RGBA", image.size, pixels, "raw", "RGBA", 0, 1).im
+    image.load()
+    if image.mode == "RGB":
+        pixels[..., 3] = 255
+    return image.im is storage
 
 
 @contextmanager

@@ -86,3 +86,21 @@ def test_a_bad_image_file_is_refused_with_its_name_and_cause(tmp_path, content, 
         (tmp_path / "a.png").write_bytes(content)
     with pytest.raises(AssetError, match=rf"a\.png: .*{cause}"):
         load_texture(tmp_path / "a.png")
+
+
+@pytest.mark.parametrize(
+    ("mode", "suffix", "options"),
+    [
+        *((mode, "png", {}) for mode in ("1", "L", "LA", "P", "RGB", "RGBA")),
+        ("RGB", "png", {"transparency": (0, 0, 0)}),
+        ("P", "png", {"transparency": 0}),
+        *((mode, "jpg", {}) for mode in ("L", "RGB", "CMYK")),
+        ("RGB", "jpg", {"progressive": True}),
+        ("RGBA", "webp", {}),
+    ],
+)
+def test_every_kind_of_image_decodes_as_pillow_converts_it(tmp_path, mode, suffix, options):
+    noise = np.random.default_rng(0).integers(0, 2, (301, 333, 4), np.uint8) * 255
+    Image.fromarray(noise).convert(mode).save(path := tmp_path / f"noise.{suffix}", **options)
+    with Image.open(path) as image:
+        assert np.array_equal(load_texture(path).pixels, image.convert("RGBA"))
