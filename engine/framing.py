@@ -26,10 +26,13 @@ class Framing:
             self._background = (self.graph.content_version, background_rows(self.graph))
         return self._background[1]
 
-    def queue(self, frame: Frame, view: Hashable, allowance: float, background: Array) -> None:
-        """`allowance` is the error of a level of detail, as `Lens.metres` gives it."""
+    def queue(
+        self, frame: Frame, view: Hashable, allowance: float, background: Array, eye: Array | None = None
+    ) -> None:
+        """`allowance` is the error of a level of detail, as `Lens.metres` gives it, from `eye` or the frame's own."""
+        pose = frame.pose if eye is None else np.vstack([frame.pose[:3], eye])
         selection = self.graph.selection(view, allowance, frame.lens.orthographic)
-        viewpoint, background = (frame.pose, frame.lens.orthographic), frame.admit_background(background)
+        viewpoint, background = (pose, frame.lens.orthographic), frame.admit_background(background)
         with frame.turning:
             frame.queues = Queues(self.graph, self.workspace, frame.survivors, background, viewpoint, selection)
         frame.is_queued, frame.allowance = True, allowance

@@ -15,7 +15,7 @@ from esper3d.engine.kernels.layout import HIDDEN, MAX_ROWS, UNDER_TRAITS
 from esper3d.engine.lens import Lens
 from esper3d.engine.light_grid import Grid, are_in_view, grid_of
 
-MAX_LIGHTS, MAX_LOCAL_LIGHTS, MAX_SHADOWS = 64, 4000, 16  # in a view: that every pixel looks at; in its grid; casting
+MAX_LIGHTS, MAX_LOCAL_LIGHTS, MAX_SHADOWS = 64, 4000, 64  # in a view: that every pixel looks at; in its grid; casting
 _FEW_LIGHTS = 8  # that are quicker to try than to look up
 _FAINTEST = 2.0**-10  # of white
 # A light is four vec4: (position, kind), (direction, 1 / range), (colour times intensity, scope), then its cone's

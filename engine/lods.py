@@ -68,6 +68,10 @@ class LodRegistry:
         self.most_levels = max(self.most_levels, len(limits) + 1)
         self._holds.clear()
 
+    @property
+    def any_by_distance(self) -> bool:
+        return any(lod._by_distance for lod in self.held.values())
+
     def holds(self, allowance: float, orthographic: bool) -> Array:
         """For `detail.Selection`. A range is empty where more than distance has a say."""
         if (allowance, orthographic) not in self._holds:

@@ -281,13 +281,18 @@ class Scene(Queries, OpenGraph):
     def gl_texture(self, texture: RenderTexture) -> moderngl.Texture | None:
         """The object on `scene.ctx` that holds a texture's pixels, top row first; `None` until it has been drawn.
 
-        It belongs to the scene, which replaces it when its size changes.
+        That of a `RenderTo` is drawn by this call. It belongs to the scene, which replaces it when its size changes.
         """
         if not isinstance(texture, RenderTexture):
             raise refusal("texture", "a RenderTexture", texture)
         if self._renderer is None:
             raise SceneError("the scene has no context: give install() one, or use snapshot() for an array")
-        return self._renderer.gl_texture(texture)
+        with self._steps.lock:
+            self._steps.sync()
+            camera, size = self._steps.mirror.techniques.feeders.get(texture), self._frame_size
+            if camera is not None and self._renderer.is_at_hand():
+                self._renderer.feed(camera, self._steps.queue(camera, size), size, self._look_now())
+            return self._renderer.gl_texture(texture)
 
     def draw(self, camera: int | None = None) -> None:
         """Draw now, into the viewport of the bound framebuffer. `esper.process()` does this for `scene.camera`."""

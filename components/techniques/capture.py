@@ -9,7 +9,7 @@ from esper3d.components.techniques.protocol import BuiltIn, PassContext
 
 
 class RenderTo(BuiltIn):
-    """On a camera: it draws into these textures, once in each frame that shows one of them."""
+    """On a camera: it draws into these textures, once in each frame that shows one, and for `scene.gl_texture`."""
 
     __slots__ = ()
 

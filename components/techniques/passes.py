@@ -56,7 +56,7 @@ class Pass:
     It has its own materials; or else `material`; or else one flat `color`, with the holes that its own materials cut.
     `blend` is `"over"` or `"add"`. `faces` is `"own"` (as the material says), `"front"`, `"back"` or `"both"`. With
     `lines`, only the edges of triangles are drawn. `spread` widens all by so many pixels, and `bias` brings it nearer
-    by the width of so many.
+    by the width of so many; what is hidden stays so, however great the bias.
 
     The passes of one technique share a mask. `"mark"` sets it where the pass draws; `"inside"` draws only there; and
     `"outside"` only elsewhere, marking as it goes.

@@ -16,7 +16,7 @@ from esper3d.engine.gl.programs import Programs, set_uniforms
 from esper3d.engine.kernels.drawing import Calls
 
 PICTURE_UNIT, DEPTH_UNIT = 2, 3
-_TARGETS_KEPT = 4
+_TARGETS_KEPT, _DEPTH_BUFFER_BIT = 4, 0x100
 _DEPTH24_STENCIL8, _DEPTH_STENCIL, _UNSIGNED_INT_24_8, _DEPTH_STENCIL_ATTACHMENT = 0x88F0, 0x84F9, 0x84FA, 0x821A
 
 
@@ -25,6 +25,7 @@ class Target(NamedTuple):
     color: moderngl.Texture
     depth: moderngl.Texture
     samples: int  # a driver may give more than were asked for
+    has_stencil: bool
 
 
 def _source(name: str, header: str = "") -> str:
@@ -100,7 +101,7 @@ class Device:
             self.gl.glBindFramebuffer(raw.FRAMEBUFFER, framebuffer.glo)
             if has_stencil:
                 self._add_stencil(depth)
-            target = Target(framebuffer, color, depth, max(1, *self.gl.integers(raw.SAMPLES)))
+            target = Target(framebuffer, color, depth, max(1, *self.gl.integers(raw.SAMPLES)), has_stencil)
         self._targets[key] = target  # the dictionary is in order of last use
         return target
 
@@ -132,6 +133,16 @@ class Device:
             left, top, right, bottom = region
             x, y = int(left * width), int((1 - bottom) * height)
             gl.glScissor(x, y, math.ceil(right * width) - x, math.ceil((1 - top) * height) - y)
+
+    def copy_of_depth(self, target: Target) -> moderngl.Texture:
+        """Which a shader can read while it draws into the target. That stays bound."""
+        gl, (width, height) = self.gl, target.color.size
+        copy = self.target((width, height), "f1", 1, target.has_stencil)
+        gl.glBindFramebuffer(raw.READ_FRAMEBUFFER, target.framebuffer.glo)
+        gl.glBindFramebuffer(raw.DRAW_FRAMEBUFFER, copy.framebuffer.glo)
+        gl.glBlitFramebuffer(0, 0, width, height, 0, 0, width, height, _DEPTH_BUFFER_BIT, moderngl.NEAREST)
+        gl.glBindFramebuffer(raw.FRAMEBUFFER, target.framebuffer.glo)
+        return copy.depth
 
     def cover(self, name: str, header: str = "", **uniforms: Any) -> None:
         """Run one of this package's fragment shaders over the viewport of the bound framebuffer."""

@@ -1,6 +1,7 @@
 """The order in which a view is drawn: the views that it needs, its shadows, and then its own passes."""
 
 from collections.abc import Callable, Hashable, Iterator
+from weakref import WeakSet
 
 import numpy as np
 
@@ -60,6 +61,7 @@ class Director:
         self._shadows = ShadowMaps(device, held.shadows, held.uploads, framing, registry)
         self._targets = Recent[RenderTexture]()
         self._fed: set[int] = set()  # the entities that have drawn their textures in this turn
+        self._captures: dict[Hashable, WeakSet[RenderTexture]] = {}  # by camera: its last pictures of subtrees alone
         self._has_side_work = False  # ever, so that a plain scene has nothing to tidy
 
     def end_turn(self) -> None:
@@ -69,6 +71,7 @@ class Director:
             for part in (self._targets, self._passes.slots, self._side_views.frames, held.instances.side_views):
                 part.end_turn()
             held.shadows.end_turn()
+            self._shadows.end_turn()
 
     def close(self) -> None:
         self._passes.slots.clear()
@@ -78,14 +81,22 @@ class Director:
         self._device.begin(target, _premultiplied(background))
         return target
 
+    def feed(self, entity: int, shot: Shot) -> None:
+        """Have a camera draw its textures, whether or not anything shows them."""
+        self._has_side_work = True
+        self._draw_textures_of(entity, shot)
+
     def shoot(self, shot: Shot) -> Target:
         """The target stays bound, and holds the picture until the next call."""
         registry, is_colour = self._registry, shot.channel == "color"
         styling, passes, shadows = None, list[Due](), None
         if registry.held and shot.channel != "radiance":
             self._has_side_work = True
+            captured = set(self._captures.pop(shot.key, ()) if is_colour else ())
             if (styling := styling_of(registry, shot, self._targets)) is not None:
                 passes = list(self._passes_of(styling, shot))
+            for texture in captured.difference(self._captures.get(shot.key, ())):
+                self._erase(texture)  # its subtree has left the view
             if registry.feeders:
                 self._feed(shot, [shot.frame.queues.draws, *(each.draws for each in passes)])
         lit = self._lit(shot) if shot.channel in _LIT else UNLIT
@@ -101,7 +112,7 @@ class Director:
         target = self._device.target(shot.size, "f2" if is_picture else "f4", samples, has_masks)
         empty = _premultiplied(shot.look.background) if shot.channel in _LIT else _CLEAR
         empty, region = _NO_DEPTH if shot.channel == "depth" else empty, None if shot.region == WHOLE else shot.region
-        self._paint(shot, styling, lambda: self._device.begin(target, empty, region), lit, shadows, passes)
+        self._paint(shot, styling, lambda: self._device.begin(target, empty, region), lit, shadows, passes, target)
         return target
 
     def _lit(self, shot: Shot) -> Lit:
@@ -125,6 +136,7 @@ class Director:
         lit: Lit,
         shadows: ShadowRecords | None,
         passes: list[Due],
+        target: Target | None = None,
     ) -> None:
         listed, painter, instances, time = shot.frame.queues, self.painter, self.held.instances, shot.look.time
         if not len(listed.draws):
@@ -133,9 +145,11 @@ class Director:
         painter.prepare()
         copy = instances.copy_for(shot.key)
         scopes = lit.scopes if shot.channel in _LIT else copy.scopes * (copy.frame() is shot.frame)
-        flags = instances.update(copy, shot, scopes, styling, self.new_tiles)
+        flags = instances.update(copy, shot, scopes, styling, self.new_tiles, shadows is not None)
         copy.light(shot, lit, shadows)
         flags |= copy.light_flags | {f"{shot.channel.upper()}_CHANNEL", f"TONE_{shot.look.tone_mapping.upper()}"}
+        if shot.channel == "shadow" and not shot.frame.lens.orthographic:
+            flags |= {"LAMP_SHADOW"}
         begin()
         if styling is None and shot.plane is None:
             painter.begin(copy, flags)
@@ -148,7 +162,8 @@ class Director:
             for late in (False, True):
                 painter.draw(copy.draws[is_late == late], flags, time)
                 if due := [each for each in passes if each.how.late == late]:
-                    self._passes.draw(due, copy, shot, flags)
+                    assert target is not None
+                    self._passes.draw(due, copy, shot, flags, target)
 
     def _passes_of(self, styling: Styling, shot: Shot) -> Iterator[Due]:
         """Draws the views that they ask for, and gives the other passes."""
@@ -161,6 +176,8 @@ class Director:
             for index, each in enumerate(asked):
                 if isinstance(each, ViewPass):
                     self._draw_view(each, shot, use, (shot.key, use, index))
+                    if each.subtree_only and not shot.depth:
+                        self._captures.setdefault(shot.key, WeakSet()).add(each.target)
                 else:
                     yield self._passes.due(each, draws, number, (shot.key, use, index))
 
@@ -188,8 +205,18 @@ class Director:
         framebuffer = self.held.uploads.framebuffer_for(asked.target, shot.size)
         self._device.aim(framebuffer, None if asked.region == WHOLE else (left, 1 - bottom, right, 1 - top))
         self._device.resolve(picture, is_mirrored)
-        if asked.target.mipmaps:
-            set_sampling(self._device, asked.target, framebuffer.color_attachments[0], raw.TEXTURE_UNITS - 1)
+        self._update_mipmaps(asked.target)
+
+    def _erase(self, texture: RenderTexture) -> None:
+        framebuffer = self.held.uploads.rendered(texture)
+        self._device.aim(framebuffer)
+        self._device.gl.clear(_NO_DEPTH if texture.channel == "depth" else _CLEAR)
+        self._update_mipmaps(texture)
+
+    def _update_mipmaps(self, texture: RenderTexture) -> None:
+        if texture.mipmaps:
+            picture = self.held.uploads.rendered(texture).color_attachments[0]
+            set_sampling(self._device, texture, picture, raw.TEXTURE_UNITS - 1)
 
     def _update_environment(self, main: Shot, source: Environment) -> None:
         if source.texture is not None:

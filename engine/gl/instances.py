@@ -19,6 +19,7 @@ from esper3d.engine.kernels import queues, traits
 from esper3d.engine.lens import Lens
 from esper3d.engine.lighting import KIND, KIND_STEP, LIGHT_FLOATS, MAX_LIGHTS, Lit
 from esper3d.engine.recent import Recent
+from esper3d.engine.techniques.shadow_views import leeways
 from esper3d.engine.techniques.shot import Shot
 from esper3d.engine.techniques.styling import Styling
 
@@ -26,7 +27,7 @@ from esper3d.engine.techniques.styling import Styling
 _LIGHTS_END = 56 + MAX_LIGHTS * LIGHT_FLOATS
 _PASS_START, _BLOCK_END = _LIGHTS_END + 28, _LIGHTS_END + 40
 _NO_OFFSET = np.zeros((1, 3))
-_POSE, _STYLE, _ENTITY = range(3)  # of an instance's extras
+_POSE, _STYLE, _ENTITY, _LEEWAY = range(4)  # of an instance's extras
 _CAMERAS_KEPT = 16
 NO_FLAGS = frozenset[str]()
 # Texels, and for each light with a shadow: its index, and the texel at which that is described.
@@ -56,7 +57,7 @@ class ViewCopy:
         self.impostors: list[Run] = []
         self.dressed_at: tuple[int, int] | None = None
         self.pose_starts: Array | None = None
-        self.extras_from: tuple[Any, bool] | None = None  # a styling's texels, and whether they have the entities
+        self.extras_from: tuple[Any, set[int]] | None = None  # a styling's texels, and which further items they have
         self.shape_flags = self.light_flags = NO_FLAGS
 
     def bind(self) -> None:
@@ -147,7 +148,13 @@ class Instances:
         return copy
 
     def update(
-        self, copy: ViewCopy, shot: Shot, scopes: tuple[int, ...], styling: Styling | None, new_tiles: int
+        self,
+        copy: ViewCopy,
+        shot: Shot,
+        scopes: tuple[int, ...],
+        styling: Styling | None,
+        new_tiles: int,
+        is_shadowed: bool,
     ) -> Flags:
         """It may draw impostors' tiles, and so bind another framebuffer."""
         frame = shot.frame
@@ -158,10 +165,12 @@ class Instances:
                 self._upload(frame, copy, new_tiles)
             copy.frame = weakref.ref(frame)
             copy.pose_starts = None if frame.graph.poses is None else self._upload_poses(frame, copy)
-        wants_entities = shot.channel == "entity"
-        if styling is not None or wants_entities or copy.pose_starts is not None:
-            self._upload_extras(frame, copy, styling, wants_entities)
-        return copy.shape_flags | {"POSED"} if copy.pose_starts is not None else copy.shape_flags
+        flags, items = copy.shape_flags, {_ENTITY} if shot.channel == "entity" else set()
+        if is_shadowed and (frame.graph.has_billboards or frame.graph.lods.held):
+            flags, items = flags | {"UNLIKE_CASTERS"}, {_LEEWAY}
+        if styling is not None or items or copy.pose_starts is not None:
+            self._upload_extras(frame, copy, styling, items)
+        return flags | {"POSED"} if copy.pose_starts is not None else flags
 
     def _upload_poses(self, frame: Frame, copy: ViewCopy) -> Array | None:
         assert frame.graph.poses is not None
@@ -172,17 +181,19 @@ class Instances:
         copy.poses.write_all(texels)
         return starts
 
-    def _upload_extras(self, frame: Frame, copy: ViewCopy, styling: Styling | None, wants_entities: bool) -> None:
+    def _upload_extras(self, frame: Frame, copy: ViewCopy, styling: Styling | None, items: set[int]) -> None:
         texels = None if styling is None else styling.texels
-        if copy.extras_from is not None and copy.extras_from[0] is texels and copy.extras_from[1] >= wants_entities:
+        if copy.extras_from is not None and copy.extras_from[0] is texels and copy.extras_from[1] >= items:
             return
-        drawn, copy.extras_from = frame.queues.drawn, (texels, wants_entities)
+        drawn, copy.extras_from = frame.queues.drawn, (texels, items)
         extras = np.zeros((drawn + (0 if texels is None else len(texels)), 4), np.float32)
         if copy.pose_starts is not None:
             extras[:drawn, _POSE] = copy.pose_starts
         if styling is not None:
             extras[:drawn, _STYLE], extras[drawn:] = styling.starts, texels
-        if wants_entities:
+        if _LEEWAY in items:
+            extras[:drawn, _LEEWAY] = leeways(frame)
+        if _ENTITY in items:
             extras[:drawn, _ENTITY] = frame.queues.entities[:drawn]
         copy.extras.write_all(extras)
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from esper3d.components import Material, Pass
 from esper3d.components.checks import Array
 from esper3d.engine.gl import raw
-from esper3d.engine.gl.device import Device
+from esper3d.engine.gl.device import Device, Target
 from esper3d.engine.gl.instances import ViewCopy
 from esper3d.engine.gl.painter import Painter, PassState
-from esper3d.engine.gl.programs import Flags
+from esper3d.engine.gl.programs import DEPTHS_UNIT, Flags
 from esper3d.engine.kernels.queues import PIPELINE, TEXTURES
 from esper3d.engine.materials import MaterialRegistry
 from esper3d.engine.recent import Recent
@@ -30,9 +30,13 @@ class Due(NamedTuple):
     group: int  # passes of one group share a mask
 
 
+def _could_show_through(how: Pass) -> bool:
+    return how.tests_depth and how.bias > 1
+
+
 class Passes:
     def __init__(self, device: Device, painter: Painter, materials: MaterialRegistry) -> None:
-        self._gl, self._painter, self._materials = device.gl, painter, materials
+        self._device, self._gl, self._painter, self._materials = device, device.gl, painter, materials
         self.slots = Recent(self._release)
 
     def due(self, how: Pass, draws: Array, group: int, key: Hashable) -> Due:
@@ -47,8 +51,10 @@ class Passes:
         draws[:, PIPELINE], draws[:, TEXTURES] = materials.table.columns.state[slot].item()[:2]
         return Due(how, draws, slot, group)
 
-    def draw(self, passes: list[Due], copy: ViewCopy, shot: Shot, flags: Flags) -> None:
+    def draw(self, passes: list[Due], copy: ViewCopy, shot: Shot, flags: Flags, target: Target) -> None:
         gl, era = self._gl, -1
+        if any(_could_show_through(each.how) for each in passes):
+            gl.bind(self._device.copy_of_depth(target), DEPTHS_UNIT)
         with gl.borrowed_stencil():
             for each in passes:
                 if each.how.mask is not None and each.group // _STENCIL_VALUES != era:
@@ -69,6 +75,7 @@ class Passes:
             "PAINTED": how.color is not None,
             "OTHER_MATERIAL": how.material is not None,
             "ADDED": how.blend == "add",
+            "ONLY_WHERE_SEEN": _could_show_through(how),
         }
         flags |= {"PASS", *(name for name, holds in own.items() if holds)}
         self._set_state(how, 1 + due.group % _STENCIL_VALUES)

@@ -17,8 +17,8 @@ from esper3d.engine.shading.woven import Code
 
 Flags = frozenset[str]
 INSTANCES_UNIT, MATERIALS_UNIT = 0, 1
-VALUES_UNIT, EXTRAS_UNIT, POSES_UNIT, LIGHTS_UNIT, ENVIRONMENT_UNIT, SHADOWS_UNIT = range(
-    MORPHS_UNIT + 1, MORPHS_UNIT + 7
+VALUES_UNIT, EXTRAS_UNIT, POSES_UNIT, LIGHTS_UNIT, ENVIRONMENT_UNIT, SHADOWS_UNIT, DEPTHS_UNIT = range(
+    MORPHS_UNIT + 1, MORPHS_UNIT + 8
 )
 _UNITS = {
     "e3_instances": INSTANCES_UNIT,
@@ -30,6 +30,7 @@ _UNITS = {
     "e3_light_table": LIGHTS_UNIT,
     "e3_environment": ENVIRONMENT_UNIT,
     "e3_shadow_atlas": SHADOWS_UNIT,
+    "e3_depths": DEPTHS_UNIT,
 }
 _SIDE_PASSES = {"PAINTED", "SHADOW_CHANNEL"}
 _COLOURLESS = {*_SIDE_PASSES, *(f"{name}_CHANNEL" for name in ("INSTANCE", "ENTITY", "DEPTH", "UV"))}

@@ -109,6 +109,14 @@ class Renderer:
             return np.where(pixels[..., 3] > 0, pixels[..., 0], np.float32(np.inf))
         return np.ascontiguousarray(pixels[..., : {"normal": 3, "uv": 2}.get(channel, 4)])
 
+    def feed(self, camera: int, frame: Frame, size: tuple[int, int], look: Look) -> None:
+        """Draw the textures of a camera that has `RenderTo`."""
+        try:
+            with self.device.gl.borrowed():
+                self._director.feed(camera, Shot(camera, frame, size, "color", look, frame.camera_row, frame.pose))
+        finally:
+            self._release_unused()
+
     def gl_texture(self, texture: RenderTexture) -> moderngl.Texture | None:
         framebuffer = self._held.uploads.rendered(texture)
         return None if framebuffer is None else framebuffer.color_attachments[0]

@@ -35,6 +35,9 @@ class ShadowMaps:
         self._framing, self._registry = framing, registry
         self._targets = Recent[RenderTexture]()
 
+    def end_turn(self) -> None:
+        self._targets.end_turn()
+
     def update(self, shot: Shot, casters: tuple[Caster, ...], paint: Paint) -> ShadowRecords | None:
         """As shadows.glsl reads them; and binds the atlas."""
         shadows = [(each, shadow) for each in casters if (shadow := shadow_of(each, shot.frame, shot.key)) is not None]
@@ -59,19 +62,32 @@ class ShadowMaps:
         view_from_scene = np.eye(4)
         view_from_scene[:3, :3], view_from_scene[:3, 3] = view.pose[:3], view.pose[:3] @ (eye - view.pose[3])
         place = (*np.array([tile.x, tile.y, tile.side]) / self._atlas.side, view.lens.metres(1, tile.side))
-        return np.vstack([_SQUARE_FROM_CLIP @ projections(view.lens)[0][0].T @ view_from_scene, place])
+        square_from_view = _SQUARE_FROM_CLIP @ projections(view.lens)[0][0].T
+        if not view.lens.orthographic:
+            square_from_view[2] = (0, 0, -1 / view.lens.far, 0)
+        return np.vstack([square_from_view @ view_from_scene, place])
 
     def _refresh(self, tile: Tile, view: Map, caster: Caster, main: Shot, paint: Paint) -> None:
         framing, uploads, lens = self._framing, self._uploads, view.lens
         self._registry.refresh()
         aim = [view.pose.tobytes(), lens]
-        versions = (*aim, framing.graph.content_version, uploads.version, self._registry.version, Texture._updates)
+        versions: tuple[object, ...] = (
+            *aim,
+            framing.graph.content_version,
+            uploads.version,
+            self._registry.version,
+            Texture._updates,
+        )
+        # A level that goes by distance has no error to bound it, so it casts its shadow as the camera has it.
+        eye = main.facing[3] if framing.graph.lods.any_by_distance else None
+        versions += () if eye is None else (eye.tobytes(),)
         if tile.versions == versions:
             return
         # Whatever stands between the sun and a cascade casts into it, flattened onto its near side.
         bounds = np.delete(bounds_of(lens), _NEAR_PLANE, axis=0) if lens.orthographic else None
         frame = framing.cull(view.pose, lens, main.frame.layers, bounds, lambda rows: rows != caster.row)
-        framing.queue(frame, "shadows", lens.metres(1, tile.side), NO_ROWS)
+        framing.queue(frame, "shadows", lens.metres(1, tile.side), NO_ROWS, eye)
+        framing.graph.level_memories.pop("shadows", None)  # or one map would pass its levels on to the next
         shot = Shot("shadows", frame, (tile.side, tile.side), "shadow", main.look, 0, frame.pose, depth=main.depth + 1)
         styling = styling_of(self._registry, shot, self._targets) if self._registry.held else None
         content, lasts = contents.of_casters(frame, styling, uploads.shape_versions, uploads.material_versions)

@@ -11,6 +11,21 @@ void e3_finish(vec4 color) {
 #else
 uniform float e3_least_coverage;  // of an impostor; low where alpha goes to the samples' coverage
 
+uniform sampler2D e3_depths;  // of the view, before its passes
+
+// Whether something hides this point in the place where it lies before it is spread.
+bool e3_is_covered() {
+    vec3 nearer = e3_orthographic > 0.0 ? e3_camera_back * e3_pixel : -e3_position * min(e3_pixel, 0.1);
+    vec4 clip = e3_clip_from_scene * vec4(e3_position + nearer, 1.0);
+    vec3 at = clip.xyz / clip.w * 0.5 + 0.5;
+    ivec2 size = textureSize(e3_depths, 0), corner = ivec2(floor(at.xy * vec2(size) - 0.5));
+    float deepest = 0.0;
+    for (int tap = 0; tap < 4; tap++) {
+        deepest = max(deepest, texelFetch(e3_depths, clamp(corner + ivec2(tap % 2, tap / 2), ivec2(0), size - 1), 0).r);
+    }
+    return at.z > deepest + 3e-7;
+}
+
 void e3_finish(vec4 color) {
 #if TWO_PASSES
     if (gl_FrontFacing != (e3_draws_front == 1)) discard;
@@ -26,6 +41,12 @@ void e3_finish(vec4 color) {
     if (e3_picture.a < e3_least_coverage) discard;
 #elif MASKED
     if (color.a < e3_emissive_cutoff.a) discard;
+#endif
+#if LAMP_SHADOW
+    gl_FragDepth = e3_logarithmic_depth(-dot(e3_position, e3_camera_back) * e3_inverse_far);
+#endif
+#if ONLY_WHERE_SEEN
+    if (e3_is_covered()) discard;
 #endif
 #if DETAILED
     // Interleaved gradient noise (Jimenez, 2014): each pixel goes to one of the two levels.

@@ -40,11 +40,17 @@ vec4 e3_fetch_values(int index) {
     return texelFetch(e3_values, e3_record(index, 1), 0);
 }
 
-// For each instance: where its pose starts, where its style starts, and its entity. Then styles, and lists of instances.
+// For each instance: where its pose starts, where its style starts, its entity, and its leeway in shadows.
+// Then styles, and lists of instances.
 uniform sampler2D e3_extras;
 
 vec4 e3_fetch_extra(int index) {
     return texelFetch(e3_extras, e3_record(index, 1), 0);
+}
+
+// What a lamp's shadow map holds, for a share of its reach. It is as fine as the map's texels at any scale.
+float e3_logarithmic_depth(float share) {
+    return 1.0 + log2(max(share, 1e-30)) / 20.0;
 }
 
 // An impostor's view: the middle of a bin of the octahedral map, as right, up and towards the eye in its own space.

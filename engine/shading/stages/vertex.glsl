@@ -54,6 +54,8 @@ vec4 e3_material(int texel) {
 
 vec4 e3_extra = e3_fetch_extra(e3_instance);
 flat out float e3_entity = e3_extra.z;
+// A billboard's radius; or negated, the error of a level of detail, in perspective at a distance of one.
+flat out float e3_leeway = e3_extra.w;
 // A style is its fog's colour and density; where that starts, and three switches; its number of planes; and those.
 flat out int e3_style = int(e3_extra.y);
 flat out vec4 e3_fog = e3_fetch_extra(e3_style);
