@@ -229,7 +229,9 @@ def _chosen(
     if len(general) > MAX_LIGHTS:
         general, others = np.split(general[_by_brightness(lights[general], has_scopes)], [MAX_LIGHTS])
         others = others[has_place[others]]
-        is_local[others], lights[others, _INVERSE_RANGE] = True, 1 / _reaches(lights[others], exposure)
+        # What each loses is too faint to see, but the losses add up.
+        reaches = _reaches(lights[others], exposure * max(len(others) / _FEW_LIGHTS, 1))
+        is_local[others], lights[others, _INVERSE_RANGE] = True, 1 / reaches
     local = np.flatnonzero(is_local)
     spheres = _spheres(lights[local], pose)
     seen = np.flatnonzero(are_in_view(spheres, lens))

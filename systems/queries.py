@@ -1,7 +1,7 @@
 """The part of `Scene` that answers questions about space."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ from esper3d.components.layers import layer_mask
 from esper3d.engine.kernels import frustum
 from esper3d.engine.kernels.rays import Found, Rays
 from esper3d.engine.lens import Lens
-from esper3d.engine.paths import path_of, subtree
+from esper3d.engine.paths import are_cut, path_of, subtree
 from esper3d.engine.queries import casting, collisions, overlaps, picking
 from esper3d.engine.queries.sight import Sight
+from esper3d.engine.techniques.shot import Look, Shot
+from esper3d.engine.techniques.styling import clip_planes_of
 from esper3d.engine.window import Window
 from esper3d.systems import query_input
 from esper3d.systems.hits import Hit, Hits
@@ -79,7 +81,9 @@ class Queries(SceneBase):
             sight = self._sight(camera, size, layers, folding=True)
             if not (0 < x < sight.size[0] and 0 < y < sight.size[1]):
                 return None
-            return self._hit(picking.pick(self._steps.graph, sight, x, y, self._steps.framing.culling))
+            steps = self._steps
+            planes = self._clipping(self._camera(camera), sight.drawn) if steps.mirror.techniques.held else None
+            return self._hit(picking.pick(steps.graph, sight, x, y, steps.framing.culling, planes))
 
     def nearest(
         self, point: VectorLike, max_distance: float = math.inf, *, layers: Several = None, ignore: Several = None
@@ -194,6 +198,21 @@ class Queries(SceneBase):
         mask = layer_mask("layers", settings["layers"] if layers is None else layers)
         allowance, least = lens.metres(settings["pixel_error"], drawn[1]), lens.metres(settings["min_pixels"], drawn[1])
         return Sight(lens, pose, units, drawn, mask, (camera, drawn), allowance, least)
+
+    def _clipping(self, camera: int, size: Size) -> Callable[[int], Array]:
+        steps, techniques = self._steps, self._steps.mirror.techniques
+
+        def planes_of(row: int) -> Array:
+            if not techniques.may_cut(camera) and not are_cut(steps.graph, row):
+                return np.zeros((0, 4))
+            frame = steps.cull(camera, size)
+            shot = Shot(camera, frame, size, "instance", self._look_now(), frame.camera_row, frame.pose)
+            return clip_planes_of(techniques, shot, row)
+
+        return planes_of
+
+    def _look_now(self) -> Look:
+        raise NotImplementedError
 
     def _hit(self, met: casting.Met | None) -> Hit | None:
         if met is None:

@@ -63,9 +63,12 @@ class ViewCopy:
     def bind(self) -> None:
         self.block.bind_to_uniform_block(0)
         self.instances.texture.use(INSTANCES_UNIT)
-        for records, unit in ((self.extras, EXTRAS_UNIT), (self.poses, POSES_UNIT), (self.light_table, LIGHTS_UNIT)):
-            if records.texture is not None:
-                self._device.gl.bind(records.texture, unit)
+        if self.extras_from is not None:
+            self._device.gl.bind(self.extras.texture, EXTRAS_UNIT)
+        if self.pose_starts is not None:
+            self._device.gl.bind(self.poses.texture, POSES_UNIT)
+        if "SHADOWED" in self.light_flags or "CLUSTERED" in self.light_flags:
+            self._device.gl.bind(self.light_table.texture, LIGHTS_UNIT)
 
     def discard(self) -> None:
         for records in (self.instances, self.extras, self.poses, self.light_table):

@@ -142,7 +142,10 @@ class Uploads:
             dtype = "f2" if texture.filter == "linear" else "f4"
             color = self._device.ctx.texture(size, 4, np.zeros((*size, 4), dtype), dtype=dtype)
             set_sampling(self._device, texture, color, raw.TEXTURE_UNITS - 1)
+            # This may be in mid-draw, and moderngl ends by binding the framebuffer that it last knew of.
+            (bound,) = self._device.gl.integers(raw.DRAW_FRAMEBUFFER_BINDING)
             framebuffer = self._device.ctx.framebuffer([color])
+            self._device.gl.glBindFramebuffer(raw.FRAMEBUFFER, bound)
             release = weakref.finalize(texture, self._device.garbage.extend, (framebuffer, color))
             self._rendered[texture], release.atexit = (framebuffer, release), False
         return framebuffer

@@ -34,7 +34,11 @@ def is_drawn(mesh: Mesh, material: Material, triangle: int, weights: tuple[float
     if texture is not None and texture.is_cube:
         alpha *= _alpha_at(texture, *_on_cube(shares @ mesh.positions[corners]))
     elif texture is not None:
-        u, v = (0, 0) if mesh.uvs is None else shares @ mesh.uvs[corners]
+        placed = material.texture_transforms.get("texture")
+        uvs = mesh.second_uvs if placed and placed.uv_set else mesh.uvs
+        u, v = (0, 0) if uvs is None else shares @ uvs[corners]
+        if placed:
+            u, v = np.array(placed._rows()) @ (u, v, 1)
         alpha *= _alpha_at(texture, 0, u, v)
     return alpha >= (cutoff or 0) and (alpha > 0 or not blends)
 

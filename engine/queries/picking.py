@@ -1,6 +1,7 @@
 """What a camera draws at a pixel. The few rows along its ray are tried from near to far, each as it is drawn."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,8 +21,10 @@ from esper3d.engine.queries.trees import Trees, by_branch
 _USUAL_ROWS = 1024
 
 
-def pick(graph: Graph, sight: Sight, x: float, y: float, culling: bool) -> Met | None:
-    """The distance is from the eye; for an orthographic camera, from the plane of the eye."""
+def pick(
+    graph: Graph, sight: Sight, x: float, y: float, culling: bool, clip_planes: Callable[[int], Array] | None
+) -> Met | None:
+    """The distance is from the eye; for an orthographic camera, from the plane of the eye. `clip_planes` are by row."""
     lens, trees, (right, up) = sight.lens, Trees.of(graph), sight.on_lens(x, y)
     slant = 1.0 if lens.orthographic else math.hypot(right, up, 1)
     heading = (0, 0, -1, 0) if lens.orthographic else (right / slant, up / slant, -1 / slant, 0)
@@ -45,15 +48,19 @@ def pick(graph: Graph, sight: Sight, x: float, y: float, culling: bool) -> Met |
         trees.build(slot)
         matrix, after = sight.worlds(graph, rows[index : index + 1]), (0.0, -1)
         side = 0.0 if material.double_sided else 1.0 - 2.0 * mirrored
+        planes = None if clip_planes is None else clip_planes(row)
         while True:
             distance, triangle, normal, weights = rays.cast_at(
                 trees.table, slot, matrix, line, side, after, reach, trees.stack
             )
             if triangle == rays.NO_HIT:
                 break
-            if is_drawn(trees.mesh(slot), material, triangle, weights):
+            point = line[0] + line[1] * distance
+            if (planes is None or (planes @ (*point, 1) >= 0).all()) and is_drawn(
+                trees.mesh(slot), material, triangle, weights
+            ):
                 reach = distance
-                best = Met(row, distance + lens.near * slant, line[0] + line[1] * distance, normal, triangle)
+                best = Met(row, distance + lens.near * slant, point, normal, triangle)
                 break
             after = distance, triangle
     return best
@@ -87,7 +94,7 @@ def _look_of(graph: Graph, sight: Sight, row: int, x: float, y: float) -> tuple[
 
 
 def _noise(sight: Sight, x: float, y: float) -> float:
-    """That by which surface.frag.glsl gives each pixel to one of two levels that fade."""
+    """That by which ending.glsl gives each pixel to one of two levels that fade."""
     (width, height), (across, down) = sight.drawn, sight.size
     column, line = int(x * width / across) + 0.5, height - int(y * height / down) - 0.5
     return 52.9829189 * ((0.06711056 * column + 0.00583715 * line) % 1) % 1

@@ -104,6 +104,14 @@ def styling_of(registry: TechniqueRegistry, shot: Shot, targets: Recent[RenderTe
     return styling
 
 
+def clip_planes_of(registry: TechniqueRegistry, shot: Shot, row: int) -> Array:
+    """Those that cut one row, n x 4."""
+    registry.refresh()
+    plan, rows = registry.plan(shot.camera_row, int(paths.techniques_of(shot.frame.graph, row))), np.array([row], "u4")
+    setups = (prepared(registry.technique(use), Context(shot, use.row, rows, Recent(), use)) for use in plan)
+    return np.reshape([plane for setup in setups if setup for plane in setup.clip_planes], (-1, 4))
+
+
 def _is_drawn(style: Setup, channel: str) -> bool:
     return bool(style.casts_shadows if channel == "shadow" else style.shown or channel != "color")
 

@@ -14,7 +14,8 @@ color = clamp(color, 0.0, 1.0);
 // Lines and points with no normals keep their colour.
 if (e3_is_surface) {
     vec3 diffuse = color.rgb * (1.0 - metallic), specular = mix(vec3(0.04), color.rgb, metallic);
-    color.rgb = e3_metal_rough(e3_Surface(normal, diffuse, specular, max(roughness, 0.06), occlusion)) + emissive.rgb;
+    e3_Surface surface = e3_Surface(normal, color.rgb, diffuse, specular, max(roughness, 0.06), occlusion);
+    color.rgb = e3_metal_rough(surface) + emissive.rgb;
 }
 //! END MetalRough
 

@@ -84,7 +84,13 @@ void e3_finish(vec4 color) {
     color = clamp(color, 0.0, 1.0);
 #if FOGGED
     float distance = e3_orthographic > 0.0 ? -dot(e3_position, e3_camera_back) : length(e3_position);
-    float clearness = exp(-e3_fog.a * max(distance - e3_switches.x, 0.0));
+    float start = e3_switches.x;
+#if VIEW_CLIPPED
+    // The way as far as a mirror is fogged when the mirror itself is drawn.
+    float closing = dot(e3_view_plane.xyz, e3_from_eye);
+    if (closing > 0.0) start = max(start, distance - dot(e3_view_plane, vec4(e3_position, 1.0)) / closing);
+#endif
+    float clearness = exp(-e3_fog.a * max(distance - start, 0.0));
 #if ADDED
     color.rgb *= clearness;
 #else

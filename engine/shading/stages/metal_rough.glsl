@@ -1,7 +1,7 @@
 // glTF's metal-rough model.
 
 struct e3_Surface {
-    vec3 normal, diffuse, specular;
+    vec3 normal, color, diffuse, specular;
     float roughness, occlusion;
 };
 
@@ -26,7 +26,7 @@ vec3 e3_reflectance(e3_Surface surface, vec3 to_light) {
 
 vec3 e3_metal_rough(e3_Surface surface) {
 #if ALBEDO_CHANNEL
-    return surface.diffuse + max(surface.specular - 0.04, 0.0) / 0.96;
+    return surface.color;
 #else
     float grazing = pow(1.0 - clamp(dot(surface.normal, e3_to_eye), 0.0, 1.0), 5.0);
     vec3 fresnel = mix(surface.specular, max(vec3(1.0 - surface.roughness), surface.specular), grazing);

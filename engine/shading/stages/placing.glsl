@@ -24,7 +24,7 @@ out vec3 e3_vertex_normal =
     e3_unit_or_zero(e3_cofactors(e3_world_from_object) * e3_vertex_object_normal) * sign(e3_y_handedness.w);
 #endif
 out vec3 e3_vertex_position = e3_world_from_object * e3_object_position + e3_origin;
-centroid out vec3 e3_covered_position = e3_vertex_position;
+centroid out vec3 e3_centroid = e3_vertex_position;
 
 #if PASS
 // Towards the eye along its own ray, so that only its depth changes; and each copy but the first to a place on a ring.

@@ -9,11 +9,19 @@ vec4 e3_fetch_light(int index) {
 
 uniform sampler2DShadow e3_shadow_atlas;
 
-// A pixel's centre may lie off its triangle, and so inside whatever stands on that.
 #if IMPOSTOR
 vec3 e3_shaded_position = e3_position;
 #else
-vec3 e3_shaded_position = e3_covered_position;
+// A pixel's centre may lie off its triangle, and so beyond the wall that meets it. A centroid does not; but Mesa gives
+// one the centre's perspective, which moves it along its ray, so it is put back on the triangle's plane.
+vec3 e3_on_triangle() {
+    if (e3_orthographic > 0.0) return e3_centroid;
+    vec3 face = cross(normalize(e3_across), normalize(e3_along));
+    float shift = dot(face, e3_position - e3_centroid) / dot(face, e3_centroid);
+    return abs(shift) < 1.0 ? e3_centroid * (1.0 + shift) : e3_position;
+}
+
+vec3 e3_shaded_position = e3_on_triangle();
 #endif
 
 // Where a shadow is looked up. In a map, this surface may have turned to the light, or have another level of detail.
