@@ -93,7 +93,7 @@ def test_khronos_arrow_turns_towards_the_green_marker(scene):
     correct, unturned, reversed_ = (
         picture[int(60 * np.sin(a)), int(60 * np.cos(a))] for a in np.radians((67.5, 45, 22.5))
     )
-    assert np.abs(unturned - reversed_).max() < 10 < 60 < np.abs(correct - unturned).max()
+    assert correct.max() < 30 < 200 < min(unturned.min(), reversed_.min())
 
 
 def neutral(color):

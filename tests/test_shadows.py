@@ -202,7 +202,7 @@ def test_edges_do_not_swim_as_the_camera_moves_or_turns(scene):
     for _ in range(12):
         camera = eye(np.array([0, 8, 5]) + rng.uniform(-0.7, 0.7, 3), point)
         transform_of(camera).rotate((0, 0, 1), rng.uniform(0, 360))
-        shares.append(light_share(scene, camera, source, (33, 33))[16, 16])
+        shares.append(light_share(scene, camera, source, (1, 1001))[500, 0])
     assert 0.1 < min(shares) <= max(shares) < 0.9
     assert np.ptp(shares) < 0.02
 

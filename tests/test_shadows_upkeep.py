@@ -100,7 +100,7 @@ def test_after_any_edit_the_picture_is_that_of_a_renderer_with_no_past(scene, se
     materials = [Material("white"), Material(texture=Texture(rng.random((4, 4, 4))), alpha_cutoff=0.5)]
     esper.create_entity(Transform(), plane(20))
     groups = [esper.create_entity(Transform()) for _ in range(2)]
-    lights = [eye(rng.uniform(-2, 2, 3) + (0, 6, 0), (0, 0, 0), small(make(shadows=True))) for make in LIGHTS]
+    lights = [eye(rng.uniform((-2, 4, -2), (2, 8, 2)), (0, 0, 0), small(make(shadows=True))) for make in LIGHTS]
     camera, things, scene.exposure = eye((0, 6, 7), (0, 0, 0), Camera(50)), [], 0.4
 
     def any_of(items):

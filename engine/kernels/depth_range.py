@@ -30,8 +30,8 @@ def depths_in_view(
 ) -> tuple[float, float, float, float]:
     """The least and greatest depth at which the view's cross-section meets a row's box along all three axes.
 
-    A floor of any size thus counts only as far as it is seen. Then two depths that leave out one row, which is likely that
-    floor: the greatest, and the greatest at which something is prominent.
+    A floor of any size thus counts only as far as it is seen. Then two depths that leave out one row, which is likely
+    that floor: the greatest, and the greatest at which something is prominent.
     """
     orthographic, half_width, half_height, near, far = lens
     least, solid, most, prominent = np.inf, 0.0, (-np.inf, -np.inf), (0.0, 0.0)

@@ -26,12 +26,11 @@ vec3 e3_shaded_position = e3_on_triangle();
 
 // Where a shadow is looked up. In a map, this surface may have turned to the light, or have another level of detail.
 vec3 e3_clear_of_itself(vec3 to_light) {
-    vec3 position = e3_shaded_position;
+    // Where two surfaces pass through one another, a pixel shows both, though its centre is inside one.
+    float depth = e3_orthographic > 0.0 ? 1.0 : -dot(e3_position, e3_camera_back);
+    vec3 position = e3_shaded_position + e3_to_eye * (0.5 * e3_pixel * depth);
 #if UNLIKE_CASTERS
-    if (e3_leeway < 0.0) {
-        float error = -e3_leeway * (e3_orthographic > 0.0 ? 1.0 : length(position));
-        return position + e3_normal * sign(dot(e3_normal, to_light)) * error;
-    }
+    if (e3_leeway < 0.0) return position - e3_normal * sign(dot(e3_normal, to_light)) * e3_leeway * depth;
     vec3 offset = position - e3_origin;
     float along = dot(offset, to_light), inside = e3_leeway * e3_leeway - dot(offset, offset);
     if (inside > 0.0) position += to_light * (sqrt(along * along + inside) - along);
