@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from math import hypot
 from struct import Struct
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -88,6 +88,15 @@ class Transform:
             + (_PACKED_NO_ROTATION if rotation is _NO_ROTATION else _packed_rotation(rotation))
             + (_PACKED_UNIT_SCALE if scale is _UNIT_SCALE else _packed_scale(scale))
         )
+
+    @classmethod
+    def looking_at(cls, point: VectorLike, *, position: VectorLike, up: VectorLike = (0, 1, 0)) -> Self:
+        """One at `position` whose -Z points at `point`, for a camera or a light. All are in the parent's space."""
+        start, end = vector("position", position), vector("point", point)
+        if start == end:
+            raise ValueError("point is the same as position, so there is no direction to look in")
+        forward = rotations.unit("point", [to - at for at, to in zip(start, end, strict=True)])
+        return cls(start, rotations.facing(forward, rotations.unit("up", up)))
 
     @classmethod
     def _from_packed(cls, packed: bytes) -> Transform:

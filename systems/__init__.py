@@ -17,6 +17,7 @@ from esper3d.systems.processors import (
 )
 from esper3d.systems.scene import Scene
 from esper3d.systems.subscription import RenderChanges, RenderObject, RenderObjects, Subscription
+from esper3d.systems.tracking import Tracking
 from esper3d.systems.view import View
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "StreamProcessor",
     "Subscription",
     "SyncProcessor",
+    "Tracking",
     "TransformProcessor",
     "View",
     "install",

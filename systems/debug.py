@@ -37,11 +37,12 @@ class Debug:
     cameras, and `pvs` for the cells around the eye.
     """
 
-    __slots__ = ("_drawn", "bounds", "bvh", "frusta", "pvs")
+    __slots__ = ("_drawn", "_spent", "bounds", "bvh", "frusta", "pvs")
 
     def __init__(self) -> None:
         self.bounds = self.bvh = self.frusta = self.pvs = False
         self._drawn: list[tuple[Array, Floats]] = []
+        self._spent = 0  # how many of those have had their turn
 
     def line(self, start: VectorLike, end: VectorLike, color: VectorLike = "white") -> None:
         """Show a line in the world, or n of them, until the end of the next `esper.process()`."""
@@ -50,6 +51,11 @@ class Debug:
     def box(self, lo: VectorLike, hi: VectorLike, color: VectorLike = "white") -> None:
         """The same for boxes."""
         self._drawn.append((debug_lines.of_boxes(*_pairs(("lo", lo), ("hi", hi))), rgba("color", color)))
+
+    def _keep_for_draw(self) -> None:
+        """Where the game draws after `esper.process()`, lines last until the next one."""
+        del self._drawn[: self._spent]
+        self._spent = len(self._drawn)
 
     def _lines(self, steps: Steps, frame: Frame, size: Size) -> Array | None:
         """As an `Overlay` has them."""

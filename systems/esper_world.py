@@ -73,8 +73,10 @@ class World(Protocol):
     def take_changes(self) -> tuple[Changes, bool]:
         """The changes, and whether the database was cleared before them."""
 
-    def watch(self, kind: type) -> list[int]:
-        """From now on, the list gets each entity on which a game's own kind of component comes or goes."""
+    def watch(self, kind: type, reader: object = None) -> list[int]:
+        """From now on, this reader's list gets each entity on which a game's own kind of component comes or goes."""
+
+    def unwatch(self, kind: type, reader: object) -> None: ...
 
     def follow(self, kind: type) -> None:
         """Add to the kinds whose coming and going are changes. No entity has one yet."""
@@ -91,9 +93,17 @@ class World(Protocol):
         """Create entities in the current world. They need not show up as changes."""
 
 
+class _Journals(dict[object, list[int]]):
+    """Of one kind, by reader: each empties its own."""
+
+    def append(self, entity: int) -> None:
+        for journal in self.values():
+            journal.append(entity)
+
+
 class _WatchedSet(set[int]):
     __slots__ = ("journal", "positions")
-    journal: list[int]
+    journal: list[int] | _Journals
     positions: dict[int, int]
 
     # esper drops a set that has become empty.
@@ -157,7 +167,7 @@ class HookedWorld:
     def __init__(self, kinds: Sequence[type], before_removals: Callable[[], None], module: Any = esper) -> None:
         self._esper = module
         self._kinds, self._changes = kinds, Changes()
-        self._own_journals: dict[type, list[int]] = {}
+        self._own_journals: dict[type, _Journals] = {}
         self._sets: dict[type, set[int]] = self._esper._components
         self._caches = (self._esper._get_component_cache, self._esper._get_components_cache)
         self.entities: dict[int, Components] = self._esper._entities
@@ -173,9 +183,10 @@ class HookedWorld:
         self._watch()
 
     def _watch(self) -> None:
-        for kind, journal in self._own_journals.items():
-            self._watch_own(kind, journal)
-            journal += self._sets[kind]
+        for kind, journals in self._own_journals.items():
+            self._watch_own(kind, journals)
+            for journal in journals.values():
+                journal += self._sets[kind]
         present: set[int] = set()
         links: dict[type, dict[int, int]] = {Parent: self._changes.parented, Instance: self._changes.instanced}
         for kind in self._kinds:
@@ -187,14 +198,17 @@ class HookedWorld:
         self._changes.take()
         self._changes.journal += sorted(present)
 
-    def _watch_own(self, kind: type, journal: list[int]) -> None:
+    def _watch_own(self, kind: type, journal: list[int] | _Journals) -> None:
         watched = self._sets[kind] = _WatchedSet(self._sets.get(kind, ()))
         watched.journal = journal
 
-    def watch(self, kind: type) -> list[int]:
+    def watch(self, kind: type, reader: object = None) -> list[int]:
         if kind not in self._own_journals:
-            self._watch_own(kind, self._own_journals.setdefault(kind, []))
-        return self._own_journals[kind]
+            self._watch_own(kind, self._own_journals.setdefault(kind, _Journals()))
+        return self._own_journals[kind].setdefault(reader, [])
+
+    def unwatch(self, kind: type, reader: object) -> None:
+        del self._own_journals[kind][reader]
 
     def follow(self, kind: type) -> None:
         self._kinds = [kind, *self._kinds]
@@ -264,7 +278,7 @@ class PolledWorld:
         self.dead: set[int] = set()
         self._kinds, self._tag, self._name = kinds, _WorldTag(), esper.current_world
         self._changes = Changes()
-        self._own_journals: dict[type, list[int]] = {}
+        self._own_journals: dict[type, _Journals] = {}
         esper.add_processor(self._tag)
 
     def is_current(self) -> bool:
@@ -304,11 +318,15 @@ class PolledWorld:
                     journal.append(entity)
         self.entities = present
 
-    def watch(self, kind: type) -> list[int]:
-        if kind not in self._own_journals:
-            self._own_journals[kind] = []
+    def watch(self, kind: type, reader: object = None) -> list[int]:
+        is_new = kind not in self._own_journals
+        journal = self._own_journals.setdefault(kind, _Journals()).setdefault(reader, [])
+        if is_new:
             self.has_changes()
-        return self._own_journals[kind]
+        return journal
+
+    def unwatch(self, kind: type, reader: object) -> None:
+        del self._own_journals[kind][reader]
 
     def follow(self, kind: type) -> None:
         self._kinds = [kind, *self._kinds]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, SupportsIndex, TypeVar
 
-from esper3d.components.checks import function, optional, refusal
+from esper3d.components.checks import VectorLike, function, optional, refusal
 from esper3d.engine import Cell, CellSet, paths
 from esper3d.engine.adaptive.cells import checked_cell
 from esper3d.systems.attributes import attribute
@@ -16,6 +16,7 @@ from esper3d.systems.scene_base import SceneBase
 from esper3d.systems.steps import entity_id
 from esper3d.systems.subscription import RenderChanges, Subscription
 from esper3d.systems.sync import OUR_KINDS
+from esper3d.systems.tracking import Axes, Tracking, parts_of
 
 T = TypeVar("T")
 
@@ -109,6 +110,27 @@ class OpenGraph(SceneBase):
                 reactor.finish(node, [CellSet])
             drive = None if members is None else ChildrenDrive(reactor, node, members, function("make", make))
             reactor.set_effect(node, CellSet, drive)
+
+    def track(
+        self,
+        kind: type,
+        position: Axes | None = None,
+        *,
+        rotation: str | None = None,
+        angle: str | None = None,
+        axis: VectorLike = (0, 1, 0),
+        scale: Axes | None = None,
+    ) -> Tracking:
+        """In each `esper.process()`, copy fields of a game's own `kind` of component into its entity's `Transform`.
+
+        `position` and `scale` are each three of: a field's name, a number, or `None` to leave that axis alone. One name
+        stands for a vector as `position`, and a number as `scale`. `rotation` names a quaternion; or `angle` names
+        degrees about `axis`. An entity with no `Transform` is given one. Each frame reads every such component.
+        """
+        parts = parts_of(position, rotation, angle, axis, scale)
+        with self._steps.lock:
+            self._steps.take_in()
+            return Tracking(self._steps, kind, parts)
 
     def subscribe(self, callback: Callable[[RenderChanges], object]) -> Subscription:
         """In each `esper.process()` in which render objects came, went or changed, call back once with those.

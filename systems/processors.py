@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import esper
 
 from esper3d.components import FollowControl, Streamed
-from esper3d.components.checks import Array
+from esper3d.components.checks import Array, flag
 from esper3d.systems.errors import SceneError
 from esper3d.systems.following import follow
 from esper3d.systems.scene import Scene
@@ -36,6 +36,8 @@ class SyncProcessor(_Step):
     def process(self, *args: Any, **kwargs: Any) -> None:
         self.scene.clock._tick()
         with self._steps.lock:
+            for tracking in self._steps.trackings:
+                tracking._catch_up(everything=True)
             self._steps.sync()
 
 
@@ -104,6 +106,9 @@ class RenderProcessor(_Step):
     """Draws `scene.camera` into the bound framebuffer, if the scene has a context or a window."""
 
     def process(self, *args: Any, **kwargs: Any) -> None:
+        if not self.scene._draws_in_process:
+            self.scene._debug._keep_for_draw()
+            return
         try:
             if self.scene.ctx is not None:
                 self.scene.draw()
@@ -132,15 +137,19 @@ _STEPS = (
 )
 
 
-def install(ctx: moderngl.Context | None = None) -> Scene:
+def install(ctx: moderngl.Context | None = None, *, draw: bool = True) -> Scene:
     """Add the processors to the current esper world, after the game's own, and return the world's one scene.
 
     It touches no OpenGL unless given a moderngl context; then `esper.process()` also draws into the bound framebuffer.
+    With `draw=False` it leaves that to `scene.draw()`, for a game that updates and draws at different times.
     """
+    if not flag("draw", draw) and ctx is None:
+        raise ValueError("draw=False needs a ctx: without one, esper.process() draws nothing anyway")
     scene = Scene._of_current_world() or Scene()
     if not any(esper.get_processor(step) for step in _STEPS):
         for index, step in enumerate(_STEPS):
             esper.add_processor(step(scene), _FIRST_PRIORITY - index * _PRIORITY_GAP)
     if ctx is not None:
         scene._use_context(ctx)
+        scene._draws_in_process = bool(draw)
     return scene

@@ -45,6 +45,7 @@ class Scene(Queries, OpenGraph):
         "__weakref__",
         "_clock",
         "_debug",
+        "_draws_in_process",
         "_headless",
         "_look",
         "_main_size",
@@ -67,6 +68,7 @@ class Scene(Queries, OpenGraph):
         self._renderer: Renderer | None = None
         self._headless: Renderer | None = None
         self._window: Window | None = None
+        self._draws_in_process = True
         Scene._all.add(self)
 
     @property
@@ -308,6 +310,7 @@ class Scene(Queries, OpenGraph):
                     self._main_size = size
                 frame = None if entity is None else self._steps.queue(entity, size)
                 self._renderer.draw(entity or 0, frame, self._look_now(), self._overlay(entity, frame, size))
+                self._debug._spent = len(self._debug._drawn)
 
     def run(
         self,
@@ -372,6 +375,7 @@ class Scene(Queries, OpenGraph):
             if self._renderer is not None:
                 self._renderer.close()
             self._renderer, self._window, self._main_size = renderer, window, None
+            self._draws_in_process = True
 
     def _new_renderer(self, ctx: moderngl.Context) -> Renderer:
         steps, mirror = self._steps, self._steps.mirror

@@ -72,6 +72,7 @@ class Steps:
         self.own_cull: OwnCull | None = None
         self.react: Callable[[], None] | None = None  # applies what cells and rules drive
         self.subscriptions: list[Any] = []
+        self.trackings: list[Any] = []
         self.frames: dict[tuple[int, Size], tuple[Any, Frame]] = {}  # by camera and size, with the camera's settings
         self.baked: BakedCulling | None = None
         self._rooms: RoomCulling | None = None
@@ -139,6 +140,8 @@ class Steps:
 
     def sync(self) -> None:
         self.take_in()
+        for tracking in self.trackings:
+            tracking._catch_up()
         if self.react is not None:
             self.react()
         if self.mirror.errors:

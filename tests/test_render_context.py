@@ -199,6 +199,26 @@ def test_with_no_camera_only_the_background_is_drawn(scene, ctx):
     assert (colors_of(ctx.fbo) == (0, 128, 128, 255)).all()
 
 
+def test_with_draw_false_only_scene_draw_draws_and_it_shows_the_lines_of_the_last_update(scene, ctx):
+    def red_pixels():
+        scene.draw()
+        return (colors_of(ctx.fbo)[..., 0] > 100).sum()
+
+    install(ctx, draw=False)
+    esper.create_entity(Transform(position=(0, 0, 3)), Camera())
+    ctx.clear(0, 1, 0, 1)
+    scene.debug.line((-1, 0, 0), (1, 0, 0), "red")
+    esper.process()
+    assert (colors_of(ctx.fbo) == (0, 255, 0, 255)).all()
+    assert red_pixels() > 10
+    scene.debug.line((0, -1, 0), (0, 1, 0), "red")
+    assert red_pixels() > 25
+    esper.process()
+    assert red_pixels() == 0
+    with pytest.raises(ValueError, match="needs a ctx"):
+        install(draw=False)
+
+
 def test_a_headless_snapshot_leaves_the_games_context_current_and_the_default(scene):
     populate()
     with game_context() as ctx:
