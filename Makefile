@@ -5,9 +5,9 @@ PACKAGES := assets components demos engine systems tools
 # Every release that we support but the newest, which `make test` uses.
 OLDER_ESPERS := 3.2 3.3 3.4 3.6 3.7 3.8
 ESPER_TESTS := $(addprefix tests/test_,bulk.py drives.py foreign.py hierarchy.py instances.py random_edits.py \
-	random_paths.py streaming.py subscription.py worlds.py)
+	random_paths.py streaming.py subscription.py tracking.py worlds.py)
 
-.PHONY: bench demo test test-espers lint
+.PHONY: api bench demo pictures test test-espers lint
 
 demo: .venv/installed
 	$(BIN)/esper3d demo city
@@ -17,6 +17,13 @@ test: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m bench $(ARGS)
+
+api: .venv/installed
+	$(BIN)/python docs/generate_api.py
+
+# ARGS names some of them, as in ARGS="city.jpg solar.jpg". The plot runs a benchmark, for minutes.
+pictures: .venv/installed-dev
+	$(BIN)/python docs/make_pictures.py $(ARGS)
 
 # These runs also check each index in the kernels.
 test-espers: .venv/installed-dev

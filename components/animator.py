@@ -69,6 +69,7 @@ class Animator:
 
     @property
     def clips(self) -> tuple[Clip, ...]:
+        """Those that it can play."""
         return self._clips
 
     @property
@@ -100,6 +101,7 @@ class Animator:
 
     @property
     def loop(self) -> bool:
+        """Whether the clip starts again at its end. `play` sets it anew."""
         return self._layers[-1].loop
 
     @loop.setter
@@ -108,6 +110,7 @@ class Animator:
 
     @property
     def paused(self) -> bool:
+        """Whether `pause` holds it."""
         return self._is_paused
 
     @property
@@ -147,6 +150,7 @@ class Animator:
         self._set_paused(True)
 
     def resume(self) -> None:
+        """Go on after `pause`."""
         self._set_paused(False)
 
     def _find(self, name: Any) -> Clip:

@@ -26,6 +26,7 @@ class Bounds:
 
     @classmethod
     def sphere(cls, center: VectorLike, radius: float) -> Self:
+        """A sphere, which is culled as the ellipsoid that its entity's transform makes of it."""
         center, radius = vector("center", center), non_negative("radius", radius)
         bounds = cls([item - radius for item in center], [item + radius for item in center])
         bounds._center, bounds._half_size, bounds._radius = center, (radius,) * 3, radius
@@ -33,14 +34,17 @@ class Bounds:
 
     @property
     def lo(self) -> Array:
+        """The least corner of the box, or of the box around the sphere."""
         return read_only(np.array(self._lo))
 
     @property
     def hi(self) -> Array:
+        """The greatest corner."""
         return read_only(np.array(self._hi))
 
     @property
     def center(self) -> Array:
+        """The middle of the box or sphere."""
         return read_only(np.array(self._center))
 
     @property

@@ -80,14 +80,17 @@ class Clip:
 
     @property
     def name(self) -> str:
+        """What `Animator.play` knows it by."""
         return self._name
 
     @property
     def channels(self) -> tuple[Channel, ...]:
+        """In the order given."""
         return self._channels
 
     @property
     def duration(self) -> float:
+        """Seconds up to its last key."""
         return self._duration
 
     def __repr__(self) -> str:

@@ -16,6 +16,8 @@ _IMPOSTOR_ERRORS_ACROSS = 24
 
 
 class Level(NamedTuple):
+    """One of `LOD.levels`."""
+
     mesh: Mesh
     error: float  # in the mesh's units; or, by distance, the metres from which the level is used
 
@@ -117,6 +119,7 @@ class Proxy:
 
     @property
     def mesh(self) -> Mesh | LOD:
+        """What stands in for the subtree."""
         return self._mesh
 
     @property
@@ -125,6 +128,7 @@ class Proxy:
 
     @property
     def material(self) -> Material | None:
+        """That of the mesh; `None` where it has the entity's."""
         return self._material
 
     @property

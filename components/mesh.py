@@ -113,6 +113,7 @@ class Mesh(Tracked):
 
     @property
     def positions(self) -> Array:
+        """The vertices: n x 3."""
         return self._array("positions")
 
     @property
@@ -138,6 +139,7 @@ class Mesh(Tracked):
 
     @property
     def second_uvs(self) -> Array | None:
+        """The coordinates of a texture whose `TextureTransform` has `uv_set=1`."""
         return self._array("second_uvs")
 
     @property

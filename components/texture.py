@@ -83,14 +83,17 @@ class Texture:
 
     @property
     def is_cube(self) -> bool:
+        """Whether it is a cube map."""
         return self._pixels.ndim == 4
 
     @property
     def is_depth(self) -> bool:
+        """Whether it holds depths."""
         return self._pixels.ndim == 2
 
     @property
     def is_hdr(self) -> bool:
+        """Whether it holds light that may be brighter than white."""
         return bool(self._pixels.dtype == np.float16)
 
     @property
@@ -103,6 +106,7 @@ class Texture:
 
     @property
     def mipmaps(self) -> bool:
+        """Whether smaller copies are made, for drawing it from afar."""
         return self._mipmaps
 
     def __repr__(self) -> str:

@@ -107,6 +107,7 @@ class Transform:
 
     @property
     def position(self) -> Snapshot:
+        """Metres, in the parent's space."""
         return snapshot(self._read()[POSITION:ROTATION], self, "position")
 
     @position.setter

@@ -65,6 +65,7 @@ class Uniforms(MutableMapping[str, Any]):
         self._material._keep_uniforms({key: value for key, value in before.items() if key not in touched} | spared)
 
     def clear(self) -> None:
+        """Bring back all defaults."""
         self._material._keep_uniforms({})
 
     def __iter__(self) -> Iterator[str]:

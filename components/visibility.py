@@ -26,10 +26,12 @@ class Room:
 
     @property
     def lo(self) -> Array:
+        """The least corner of the box."""
         return self._box.lo
 
     @property
     def hi(self) -> Array:
+        """The greatest corner."""
         return self._box.hi
 
     def __repr__(self) -> str:

@@ -137,6 +137,7 @@ class Window:
 
     @property
     def framebuffer_size(self) -> tuple[int, int]:
+        """Width and height of the picture, in real pixels."""
         return self._framebuffer_size
 
     @property
@@ -161,6 +162,7 @@ class Window:
 
     @property
     def mouse(self) -> tuple[float, float]:
+        """Where the pointer is, from the top left."""
         return self._mouse[0], self._mouse[1]
 
     @property

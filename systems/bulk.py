@@ -94,6 +94,7 @@ class Transforms:
 
     @property
     def entities(self) -> Array:
+        """Their ids, in the order of the rows."""
         return self._entities
 
     @property

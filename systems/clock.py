@@ -31,6 +31,7 @@ class Clock:
         self._on_change(self._time)
 
     def advance(self, seconds: float) -> None:
+        """Move time on by so many seconds, and stop following real time."""
         self.dt = non_negative("seconds", seconds)
         self.automatic = False
         self.time += self.dt

@@ -77,6 +77,7 @@ class ForeignTree:
         return self._root
 
     def entity(self, source: Any) -> int:
+        """The entity that mirrors an object."""
         return self._find(source).entity
 
     def source(self, entity: int) -> Any:

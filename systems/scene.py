@@ -73,10 +73,12 @@ class Scene(Queries, OpenGraph):
 
     @property
     def clock(self) -> Clock:
+        """The scene's time, which a game may drive itself."""
         return self._clock
 
     @property
     def debug(self) -> Debug:
+        """Lines that are drawn over the scene, such as bounds."""
         return self._debug
 
     @property
@@ -170,6 +172,7 @@ class Scene(Queries, OpenGraph):
 
     @property
     def streaming(self) -> Streaming:
+        """The budgets and the state of `Streamed` content."""
         return self._streaming
 
     def finish_streaming(self) -> None:

@@ -74,6 +74,7 @@ class Streaming:
 
     @property
     def used(self) -> int:
+        """The bytes that loaded content counts against `budget`."""
         return self._used
 
     @property

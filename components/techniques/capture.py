@@ -21,6 +21,7 @@ class RenderTo(BuiltIn):
 
     @property
     def textures(self) -> tuple[RenderTexture, ...]:
+        """Those that the camera draws into."""
         return tuple(self._values["textures"])
 
     def passes(self, context: PassContext) -> Iterator[ViewPass]:

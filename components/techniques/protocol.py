@@ -29,14 +29,16 @@ class PassContext(Protocol):
         """The world matrix of the eye, with no scale."""
 
     @property
-    def is_orthographic(self) -> bool: ...
+    def is_orthographic(self) -> bool:
+        """Whether the view's rays are parallel."""
 
     @property
     def size(self) -> tuple[int, int]:
         """Of the view, in pixels."""
 
     @property
-    def time(self) -> float: ...
+    def time(self) -> float:
+        """Of the scene's clock, in seconds."""
 
     @property
     def depth(self) -> int:

@@ -44,6 +44,7 @@ class Cell(Derived, Generic[T]):
         return transactions.transaction()
 
     def map(self, compute: Callable[[T], U]) -> "Cell[U]":
+        """A cell of `compute(value)`."""
         return Cell.combine(compute, self)
 
     def bind(self, choose: "Callable[[T], Cell[U]]") -> "Cell[U]":

@@ -49,6 +49,7 @@ class CellSet(Derived, Generic[T]):
         return _Collected([self], lambda member: (convert(member),))
 
     def filter(self, keep: Callable[[T], object]) -> "CellSet[T]":
+        """The members that `keep` passes. It is asked as the function of `map` is."""
         function("keep", keep)
         return _Collected([self], lambda member: (member,) if keep(member) else ())
 
@@ -56,9 +57,11 @@ class CellSet(Derived, Generic[T]):
         return _Collected([self, other], lambda member: (member,)) if isinstance(other, CellSet) else NotImplemented
 
     def add(self, member: T) -> None:
+        """Put a member in, unless it is there."""
         self._write(member, True)
 
     def discard(self, member: T) -> None:
+        """Take a member out, if it is there."""
         self._write(member, False)
 
     @property

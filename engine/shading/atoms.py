@@ -32,6 +32,7 @@ class Atom:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], name: str | None = None) -> Self:
+        """The atom in a file. Where that holds several, `name` says which."""
         return cls(Path(path), name)
 
     @classmethod
@@ -62,6 +63,7 @@ class Atom:
 
     @property
     def outputs(self) -> dict[str, str]:
+        """Names and semantic types."""
         return {each.name: str(each.type) for each in self._definition.declared("return")}
 
     @property
@@ -71,6 +73,7 @@ class Atom:
 
     @property
     def path(self) -> Path | None:
+        """The file that it came from, if any."""
         return self._definition.place.path
 
     def reloaded(self) -> Self:

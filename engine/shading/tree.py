@@ -30,6 +30,8 @@ from esper3d.engine.shading.weaver import weave
 
 
 class Uniform(NamedTuple):
+    """What a shade tree says of one of its uniforms."""
+
     type: str
     default: Any
     range: tuple[float, float] | None
@@ -97,6 +99,7 @@ class ShadeTree:
 
     @property
     def links(self) -> tuple[Link, ...]:
+        """Pairs of node names: the first feeds the second."""
         return self._outline.links
 
     @property
@@ -123,6 +126,7 @@ class ShadeTree:
 
     @property
     def fragment_source(self) -> str:
+        """The fragment stage that goes with `vertex_source`."""
         return text_of(assemble(self._woven.code).fragment)
 
     def explain(self) -> str:

@@ -54,14 +54,17 @@ class PVS:
 
     @property
     def mode(self) -> str:
+        """`"conservative"` or `"aggressive"`."""
         return self._plan.mode
 
     @property
     def cell_size(self) -> float:
+        """The side of a cell, in metres."""
         return self._plan.cell_size
 
     @property
     def smallest_hole(self) -> float:
+        """The narrowest opening that it was baked for, in metres."""
         return self._plan.smallest_hole
 
     @property
@@ -72,6 +75,7 @@ class PVS:
 
     @property
     def cells(self) -> int:
+        """How many cells its grid has."""
         return math.prod(self._plan.cells)
 
     @property

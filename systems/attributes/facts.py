@@ -47,6 +47,7 @@ class Node:
 
     @property
     def entity(self) -> int:
+        """The entity at the end of the path."""
         return self._entity
 
     @property
@@ -62,6 +63,7 @@ class Node:
 
     @property
     def path(self) -> tuple[int, ...]:
+        """The entities from the root down to this one."""
         nodes = [self]
         while (above := nodes[-1].parent) is not None:
             nodes.append(above)
@@ -74,6 +76,7 @@ class Node:
 
     @property
     def world(self) -> Array:
+        """The matrix from local to world space, on this path."""
         return self._facts.current(self).world_of(self)
 
     def get(self, kind: type[C]) -> C | None:
