@@ -243,6 +243,13 @@ def loading(data: str, name: str, turns: int) -> dict[str, float]:
 
 
 @job
+def drawing(name: str, *arguments: int) -> dict[str, float]:
+    from bench import drawing
+
+    return getattr(drawing, name)(*arguments)
+
+
+@job
 def first_frame() -> dict[str, float]:
     """The caller times the whole process."""
     import esper

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import psutil
 
-from bench import animation, detail, incremental, incremental_scene, jobs, levels, loading, queries, shading
+from bench import animation, detail, drawing, incremental, incremental_scene, jobs, levels, loading, queries, shading
 from bench.peers import OSG, Peer
 from bench.workloads import WORKLOADS
 
@@ -185,6 +185,14 @@ def _animation(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
             yield Task("animation", name, partial(jobs.run, "animation", str(path), settings.characters, name == DRAWN))
 
 
+def _drawing(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
+    rasterised = partial(jobs.run, "drawing", environment=jobs.RASTERISING)
+    for samples in drawing.SAMPLES:
+        yield Task("by hand", str(samples), partial(rasterised, "plain", samples, 20 * settings.rounds))
+    yield Task("effects", "rasterised", partial(rasterised, "effects", 4 * settings.rounds))
+    yield Task("effects", "not rasterised", partial(jobs.run, "drawing", "effects", 40 * settings.rounds))
+
+
 PARTS = {
     "field": _field,
     "workloads": _workloads,
@@ -196,6 +204,7 @@ PARTS = {
     "incremental": _incremental,
     "animation": _animation,
     "shading": _shading,
+    "drawing": _drawing,
     "loading": _loading,
 }
 

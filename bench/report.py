@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from bench import animation, incremental
+from bench import animation, drawing, incremental
 from bench.field import SCENARIOS
 from bench.levels import METHODS
 from bench.peers import OSG, PANDA, THREE
@@ -116,6 +116,10 @@ def tables(results: Results, settings: Settings) -> Iterator[str]:
     if "loading" in results:
         columns = {"ours": OURS, "trimesh": "trimesh", "ratio": f"{OURS} ÷ trimesh", "lazy": "trimesh, no pixels"}
         yield table("Loading, in ms of CPU", columns, results["loading"])
+    if "by hand" in results:
+        columns = {"ours": OURS, "hand": "by hand", "added": "% slower than by hand", "unlike": "% of pixels unlike"}
+        yield table("A plain frame, in ms", columns, results["by hand"], "samples")
+        yield table("Lights and shadows, in ms a frame", {name: name for name in drawing.EFFECTS}, results["effects"])
     if "weaving" in results:
         yield table("Weaving a tree, in ms", {"cold": "first in a process", "warm": "again"}, results["weaving"])
         columns = {"woven": "woven", "hand": "by hand", "flat": "flat colour", "added": "% slower than by hand"}

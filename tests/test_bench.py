@@ -109,3 +109,8 @@ def test_the_command_writes_tables_json_and_a_plot(tmp_path):
 @pytest.mark.parametrize("has_tangents", shading.MESHES.values())
 def test_the_glass_by_hand_gives_the_woven_picture(has_tangents):
     assert jobs.run("shading", "glass", has_tangents, 1, environment=jobs.RASTERISING)["unlike"] < 0.5
+
+
+@pytest.mark.parametrize("samples", [1, 4])
+def test_the_frame_by_hand_gives_our_picture(samples):
+    assert jobs.run("drawing", "plain", samples, 1, environment=jobs.RASTERISING)["unlike"] < 1

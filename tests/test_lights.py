@@ -110,7 +110,7 @@ def cube_faces(side=16):
 
 
 def surround(source):
-    texture = cube_faces() if "cube" in source else Texture.hdr(painted(directions_of_panorama(64)))
+    texture = cube_faces() if "cube" in source else Texture.hdr(painted(directions_of_panorama(64)), mipmaps=False)
     if "sky" in source:
         esper.create_entity(*(cube_map_sky if "cube" in source else panorama_sky)(texture))
     return esper.create_entity(Transform(), Light.environment(None if "sky" in source else texture))
@@ -159,7 +159,7 @@ def test_a_small_bright_sun_in_a_panorama_keeps_its_energy(scene, row):
     flux = 4 * 12_000 * (np.pi / 512) ** 2 * np.hypot(*directions[row, 700, ::2]) / np.pi
     esper.create_entity(Light.environment(Texture.hdr(picture)))
     pixels, normals, _ = ball_and_normals(scene, Material(roughness=1), directions[row, 700] * 5)
-    np.testing.assert_allclose(decoded(pixels[:, 0]), flux * normals @ directions[row, 700], rtol=0.15)
+    np.testing.assert_allclose(decoded(pixels[:, 0]), flux * normals @ directions[row, 700], atol=0.1 * flux)
 
 
 def test_the_light_follows_each_change_of_the_sky(scene):

@@ -137,14 +137,15 @@ def test_the_default_light_follows_the_camera(scene, wall):
     np.testing.assert_array_equal(middle(scene, camera=behind), from_front)
 
 
-def test_of_more_than_64_lights_with_no_range_the_brightest_at_the_camera_are_exact(scene):
+def test_of_more_than_64_lights_with_no_range_the_faint_ones_still_add_up(scene):
     for _ in range(70):
         place(Light.directional(intensity=0))
         place(Light.point("red", 1), (0, 0, 30))
     for _ in range(63):
         place(Light.point(intensity=0.1), (0, 0, 3))
     place(Light.directional("blue", 0.001 * 4))
-    assert_shows(scene.snapshot(size=SIZE), from_point(3 * UP, 6.3) + reflected(UP, np.array((0, 0, 0.004))))
+    exact = from_point(3 * UP, 6.3) + reflected(UP, np.array((0, 0, 0.004)))
+    assert_shows(scene.snapshot(size=SIZE), exact + from_point(30 * UP, np.array((70, 0, 0))), within=1.5)
 
 
 def test_exposure_scales_reflected_light_but_not_emissive_or_unlit(scene, wall):

@@ -18,8 +18,10 @@ from esper3d.components import (
     Light,
     Material,
     Mesh,
+    Morph,
     Parent,
     Shadows,
+    Skin,
     Texture,
     Transform,
 )
@@ -47,6 +49,12 @@ def light_share(scene, camera, source, size=SIZE):
     shadowed, light.shadows = decoded(scene.snapshot(camera, size)[..., 1]), False
     bare, light.shadows = decoded(scene.snapshot(camera, size)[..., 1]), True
     return shadowed / np.where(bare > 0.02, bare, np.nan)
+
+
+def least_share(scene, camera, source, size=SIZE):
+    """At a rim, a triangle that barely covers a pixel can be lit though it is turned away; such pixels are left out."""
+    is_facing = scene.snapshot(camera, size, "normal") @ transform_of(source).world[:3, 2] > 0
+    return np.nanmin(light_share(scene, camera, source, size)[is_facing])
 
 
 def all_around(mask):
@@ -166,7 +174,7 @@ def test_neither_a_floor_nor_a_ball_shades_itself(scene, kind, height, size):
     source, camera = lamp((4, height, 2), light=LIGHTS[kind](1)), eye((0, 1.5, 3), (0, 0, 0))
     for mesh in (plane(500), sphere(1)):
         thing = esper.create_entity(Transform(), mesh, Material("white"))
-        assert np.nanmin(light_share(scene, camera, source, size)) > 0.85
+        assert least_share(scene, camera, source, size) > 0.85
         esper.delete_entity(thing)
 
 
@@ -239,6 +247,19 @@ def test_instances_cast_and_their_hidden_template_does_not(from_below):
     assert share[16, [8, 16, 24]].tolist() == [0, 1, 0]
 
 
+def test_a_shadow_follows_joints_and_morphs_even_from_far_off(from_below):
+    sheet, joint = plane(1), esper.create_entity(Transform((50, 2, 0)))
+    bound = {"joints": np.zeros((4, 4), int), "weights": [(1, 0, 0, 0)] * 4, "morph_positions": sheet.positions[None]}
+    esper.create_entity(Mesh(sheet.positions, sheet.indices, **bound), Skin([joint]), morph := Morph([0]))
+    assert shaded_area(from_below()) == 0
+    transform_of(joint).position = (1, 2, 0)
+    assert from_below()[16, [8, 24]].tolist() == [1, 0]
+    morph.weights = [0.5]
+    assert shaded_area(from_below()) == pytest.approx(2.25, abs=0.05)
+    transform_of(joint).rotate((0, 0, 1), 60)
+    assert shaded_area(from_below()) == pytest.approx(1.125, abs=0.15)
+
+
 def test_what_is_clipped_away_casts_nothing(from_below):
     esper.create_entity(Transform((0, 2, 0)), box(2), ClipPlane((1, 0, 0)))
     assert shaded_area(from_below()) == pytest.approx(2, abs=0.05)
@@ -276,7 +297,7 @@ def test_a_level_by_distance_casts_as_the_camera_has_it(scene, kind):
     esper.create_entity(Transform(), LOD.by_distance([(sphere(1.3), 0), (sphere(1), 10)]), Material("white"))
     source = lamp((2, 3, 4), light=LIGHTS[kind](1))
     for distance in (8, 12, 8):
-        assert np.nanmin(light_share(scene, eye((0, 0, distance), (0, 0, 0), Camera(20)), source)) > 0.85
+        assert least_share(scene, eye((0, 0, distance), (0, 0, 0), Camera(20)), source) > 0.85
 
 
 def test_a_coarse_level_is_not_shaded_by_its_finer_self(scene):

@@ -57,6 +57,22 @@ vec3 blurred() {
     return sum.rgb / sum.a;
 }
 
+// The cosine's lobe takes in half of all texels, so it is summed over a coarse level, which leaves no blotches.
+vec3 diffused() {
+    const int SIDE = 16;
+    vec3 normal = direction_at(uv);
+    float coarse = log2(float(textureSize(picture, 0).x / SIDE));
+    vec4 sum = vec4(0.0);
+    for (int index = 0; index < 6 * SIDE * SIDE; index++) {
+        int face = index / (SIDE * SIDE);
+        vec2 place = (vec2(index % SIDE, index / SIDE % SIDE) + 0.5) * 2.0 / float(SIDE) - 1.0;
+        vec3 point = vec3(place, face % 2 * 2 - 1);
+        point = face < 2 ? point : face < 4 ? point.yzx : point.zxy;
+        sum += vec4(light_from(point, coarse), 1.0) * max(dot(point, normal), 0.0) / pow(dot(point, point), 2.0);
+    }
+    return sum.rgb / sum.a;
+}
+
 void main() {
-    result = vec4(min(roughness > 0.0 ? blurred() : averaged(), 6e4), 1.0);
+    result = vec4(min(roughness == 1.0 ? diffused() : roughness > 0.0 ? blurred() : averaged(), 6e4), 1.0);
 }

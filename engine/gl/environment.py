@@ -17,7 +17,7 @@ from esper3d.engine.techniques.contents import are_equal
 from esper3d.engine.techniques.shadow_views import CUBE_AXES
 
 SIDE = 256
-_SAMPLES = (1, 24, 64, 128, 256, 1024)  # for each level
+_SAMPLES = (1, 24, 64, 128, 256, 0)  # for each level; the last takes every texel
 _MOST_TAPS = 4  # along a texel's side
 _FIRST_FACE = 0x8515
 
@@ -54,7 +54,7 @@ class EnvironmentMap:
         picture = uploaded(self._device, texture, True, PICTURE_UNIT)
         self._device.garbage.append(picture)
         finer = picture.size[0] / (1 if texture.is_cube else 4) / SIDE
-        taps = min(math.ceil(finer), _MOST_TAPS)
+        taps = min(math.ceil(2 * finer), _MOST_TAPS)
         return self._shader(picture, 0, samples=taps, level=max(math.log2(finer / taps), 0))
 
     def _shader(self, picture: Any, blur: int, **uniforms: Any) -> Callable[[Array], None]:

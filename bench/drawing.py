@@ -1,0 +1,191 @@
+"""Whole frames, rasterising included: against moderngl written by hand, and with many lights or shadows."""
+
+import math
+import statistics
+import time
+from collections.abc import Callable
+
+import esper
+import moderngl
+import numpy as np
+
+from esper3d.assets import box, cone, plane, sphere, torus
+from esper3d.components import Camera, Light, Material, Mesh, Transform
+from esper3d.systems import Scene, install
+
+SIZE, OBJECTS, LAMPS = (640, 360), 900, 500
+SAMPLES = (1, 4)
+EFFECTS = ("one sun", f"and {LAMPS} lamps", "shadows, still", "shadows, camera moves", "shadows, one caster moves")
+_EYE, _SUN, _SUN_LUX, _AMBIENT_LUX, _ROUGHNESS = np.array((0, 22, 34.0)), np.array((2, 3, 1.5)), 2.0, 0.6, 0.6
+
+_VERTEX = """#version 330 core
+in vec3 position, normal, tint;
+in mat4 world_from_object;
+uniform mat4 clip_from_world;
+out vec3 place, smooth_normal;
+flat out vec3 color;
+
+void main() {
+    place = (world_from_object * vec4(position, 1.0)).xyz;
+    smooth_normal = mat3(world_from_object) * normal;
+    color = tint;
+    gl_Position = clip_from_world * vec4(place, 1.0);
+}
+"""
+# For one sun, and surfaces that are no metal and never near white.
+_FRAGMENT = """#version 330 core
+uniform vec3 eye, to_sun;
+uniform float sun, ambient, roughness;
+in vec3 place, smooth_normal;
+flat in vec3 color;
+out vec4 result;
+
+void main() {
+    vec3 n = normalize(smooth_normal), v = normalize(eye - place), h = normalize(to_sun + v);
+    float nl = max(dot(n, to_sun), 0.0), nv = max(dot(n, v), 1e-4), nh = max(dot(n, h), 0.0);
+    float a2 = roughness * roughness * roughness * roughness, d = nh * nh * (a2 - 1.0) + 1.0;
+    float ggx = a2 / (d * d) * 0.5 / (nl * sqrt(mix(nv * nv, 1.0, a2)) + nv * sqrt(mix(nl * nl, 1.0, a2)));
+    float fresnel = mix(0.04, 1.0, pow(max(1.0 - dot(h, v), 0.0), 5.0));
+    float sheen = mix(0.04, 1.0 - roughness, pow(max(1.0 - nv, 0.0), 5.0));
+    result = vec4(ambient * mix(color, vec3(1.0), sheen) + sun * nl * mix(color, vec3(ggx), fresnel), 1.0);
+}
+"""
+_COVER = """#version 330 core
+void main() {
+    gl_Position = vec4(vec2(gl_VertexID & 1, gl_VertexID >> 1) * 4.0 - 1.0, 0.0, 1.0);
+}
+"""
+_PRESENT = """#version 330 core
+uniform SAMPLER picture;
+out vec4 result;
+
+void main() {
+    vec3 sum = vec3(0.0);
+    for (int index = 0; index < SAMPLES; index++) sum += texelFetch(picture, ivec2(gl_FragCoord.xy), index).rgb;
+    vec3 light = clamp(sum / float(SAMPLES), 0.0, 1.0);
+    result = vec4(mix(light * 12.92, 1.055 * pow(light, vec3(1.0 / 2.4)) - 0.055, step(0.0031308, light)), 1.0);
+}
+"""
+
+
+def _context() -> moderngl.Context:
+    ctx = moderngl.create_context(standalone=True, backend="egl")
+    ctx.simple_framebuffer(SIZE).use()
+    return ctx
+
+
+def _aimed(position: np.ndarray) -> Transform:
+    transform = Transform(position)
+    transform.look_at((0, 0, 0))
+    return transform
+
+
+def _populate(ctx: moderngl.Context, shadows: bool = False) -> tuple[Scene, Transform, Transform]:
+    """Things in four shapes on a floor. Returns the scene, and the transforms of its camera and of one thing."""
+    scene, rng, side = install(ctx), np.random.default_rng(0), math.isqrt(OBJECTS)
+    shapes = [box(0.8), sphere(segments=16), cone(segments=16), torus(0.4, 0.15, segments=16)]
+    esper.create_entity(Transform(), plane(200), Material((0.4, 0.4, 0.4)))
+    for index in range(OBJECTS):
+        x, z = (np.array(divmod(index, side)) - side / 2) * 1.4
+        thing = Transform((x, 0.7, z), rng.normal(size=4))
+        esper.create_entity(thing, shapes[rng.integers(4)], Material(rng.uniform(0.05, 0.8, 3), roughness=_ROUGHNESS))
+    esper.create_entity(_aimed(_SUN), Light.directional(intensity=_SUN_LUX, shadows=shadows))
+    esper.create_entity(Light.ambient(intensity=_AMBIENT_LUX))
+    esper.create_entity(eye := _aimed(_EYE), Camera(50))
+    return scene, eye, thing
+
+
+def _by_hand(ctx: moderngl.Context, scene: Scene, samples: int) -> Callable[[], None]:
+    """One instanced draw for each mesh, of what the scene has in view. It culls and uploads nothing."""
+    view, screen, program = scene.view(size=SIZE), ctx.fbo, ctx.program(_VERTEX, _FRAGMENT)
+    instances: dict[Mesh, list[np.ndarray]] = {}
+    for entity in view.opaque.tolist():
+        mesh, material, transform = (esper.component_for_entity(entity, kind) for kind in (Mesh, Material, Transform))
+        instances.setdefault(mesh, []).append(np.append(transform.world.T, material.color[:3]))
+    arrays = {}
+    for mesh, records in instances.items():
+        content = [(ctx.buffer(mesh.positions), "3f", "position"), (ctx.buffer(mesh.normals), "3f", "normal")]
+        content.append((ctx.buffer(np.array(records, np.float32)), "16f 3f/i", "world_from_object", "tint"))
+        arrays[ctx.vertex_array(program, content, ctx.buffer(mesh.indices))] = len(records)
+    assert len(arrays) == view.stats.draw_calls
+    uniforms = {"eye": tuple(_EYE), "to_sun": tuple(_SUN / np.linalg.norm(_SUN)), "roughness": _ROUGHNESS}
+    for name, value in (uniforms | {"sun": _SUN_LUX / np.pi, "ambient": _AMBIENT_LUX / np.pi}).items():
+        program[name].value = value
+    clip_from_world, background = np.array(view.clip_from_world.T, np.float32, order="C"), tuple(scene.background)
+
+    stored = samples if samples > 1 else 0
+    picture = ctx.texture(SIZE, 4, dtype="f2", samples=stored)
+    target = ctx.framebuffer([picture], ctx.depth_renderbuffer(SIZE, samples=stored))
+    present = _PRESENT.replace("SAMPLER", "sampler2DMS" if stored else "sampler2D").replace("SAMPLES", str(samples))
+    cover = ctx.vertex_array(ctx.program(_COVER, present), [])
+
+    def draw() -> None:
+        target.use()
+        target.clear(*background)
+        ctx.enable_only(moderngl.DEPTH_TEST | moderngl.CULL_FACE)
+        program["clip_from_world"].write(clip_from_world)
+        for array, count in arrays.items():
+            array.render(instances=count)
+        screen.use()
+        ctx.enable_only(moderngl.NOTHING)
+        picture.use(0)
+        cover.render(vertices=3)
+
+    return draw
+
+
+def _rounds(ctx: moderngl.Context, frames: dict[str, Callable[[], None]], turns: int) -> list[dict[str, float]]:
+    """Milliseconds of processor time on all threads, in a new order each turn."""
+
+    def frame_ms(name: str) -> float:
+        start = time.process_time()
+        frames[name]()
+        ctx.finish()
+        return 1e3 * (time.process_time() - start)
+
+    rng = np.random.default_rng(0)
+    return [{name: frame_ms(name) for name in rng.permutation(list(frames)).tolist()} for _ in range(turns + 2)][2:]
+
+
+def plain(samples: int, turns: int) -> dict[str, float]:
+    """Our camera is written in each frame, so that the frame is culled, sorted and uploaded anew."""
+    scene, eye, _ = _populate(ctx := _context())
+    scene.samples = samples
+
+    def ours() -> None:
+        eye.position = _EYE
+        esper.process()
+
+    frames, pictures = {"ours": ours, "hand": _by_hand(ctx, scene, samples)}, []
+    for draw in frames.values():
+        ctx.clear()
+        draw()
+        pictures.append(np.frombuffer(ctx.fbo.read(), np.uint8).reshape(-1, 3).astype(int))
+    rounds = _rounds(ctx, frames, turns)
+    return {name: statistics.median(each[name] for each in rounds) for name in frames} | {
+        "added": 100 * (statistics.median(each["ours"] / each["hand"] for each in rounds) - 1),
+        "unlike": 100 * float((np.abs(pictures[0] - pictures[1]).max(axis=1) > 2).mean()),
+    }
+
+
+def _frame_of(ctx: moderngl.Context, effect: str) -> Callable[[], None]:
+    esper.switch_world(effect)
+    (_, eye, thing), rng = _populate(ctx, shadows="shadows" in effect), np.random.default_rng(1)
+    for place in rng.uniform((-21, 1, -21), (21, 2, 21), (LAMPS * ("lamps" in effect), 3)):
+        esper.create_entity(Transform(place), Light.point(rng.random(3), 1, range=2.5))
+
+    def frame() -> None:
+        esper.switch_world(effect)
+        if "caster" in effect:
+            thing.rotate((0, 1, 0), 1)
+        elif "still" not in effect:
+            eye.position += (0.02, 0, 0)
+        esper.process()
+
+    return frame
+
+
+def effects(turns: int) -> dict[str, float]:
+    ctx = _context()
+    rounds = _rounds(ctx, {effect: _frame_of(ctx, effect) for effect in EFFECTS}, turns)
+    return {effect: statistics.median(each[effect] for each in rounds) for effect in EFFECTS}
