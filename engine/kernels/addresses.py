@@ -11,7 +11,9 @@ import numpy as np
 from numba import types
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.compiler import inline
 from esper3d.engine.kernels.lanes import vector_intrinsic
+from esper3d.engine.kernels.simd import prefetch
 
 SPAN = np.dtype([("address", "i8"), ("length", "i8")], align=True)
 NO_SPAN = (0, 0)
@@ -49,3 +51,12 @@ def viewer(dtype: Any, columns: int = 0) -> Callable[..., Any]:
 doubles_at, integers_at, quads_at = viewer(np.float64), viewer(np.int64), viewer(np.float64, 4)
 # Entities as they were bound: a row and an entity. One that is gone no longer has that row.
 bound_at = viewer(np.int64, 2)
+bytes_at = viewer(np.uint8)
+_LINE, _MOST_BYTES_AHEAD = 64, 4096
+
+
+@inline
+def prefetch_items(span: Any, first: int, count: int, item_bytes: int) -> None:
+    """A crowd's arrays are short and scattered, so the processor cannot foresee them by itself."""
+    for offset in range(0, min(count * item_bytes, _MOST_BYTES_AHEAD), _LINE):
+        prefetch(bytes_at(span), first * item_bytes + offset)

@@ -6,11 +6,20 @@ import numpy as np
 
 from esper3d.components.checks import LIMIT, Array
 from esper3d.components.transform import DOUBLES
-from esper3d.engine.kernels.addresses import SPAN, bound_at, doubles_at, integers_at, quads_at, viewer
+from esper3d.engine.kernels.addresses import (
+    SPAN,
+    bound_at,
+    bytes_at,
+    doubles_at,
+    integers_at,
+    prefetch_items,
+    quads_at,
+    viewer,
+)
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
 from esper3d.engine.kernels.keyframes import PROPERTY, TRACK, WEIGHS, locate, mix, value_of
 from esper3d.engine.kernels.layout import HAS_TRANSFORM, MOVED
-from esper3d.engine.kernels.simd import Lanes, bits_of, load, maximum, minimum
+from esper3d.engine.kernels.simd import Lanes, bits_of, load, maximum, minimum, prefetch
 from esper3d.engine.kernels.tree import enlist
 
 LAYER = np.dtype(
@@ -56,7 +65,8 @@ _IS_HELD, _IS_FROZEN = 1, 2
 _REST, _FROZEN, MEMORY_COLUMNS = 0, 4, 8
 MORPH = np.dtype([("weights", SPAN), ("rows", SPAN), ("changes", "i8")], align=True)  # `rows` show it
 
-_fixed_at, _states_at = viewer(np.float64, DOUBLES + 1), viewer(np.uint8)
+_TRACK_BYTES = TRACK.itemsize
+_fixed_at = viewer(np.float64, DOUBLES + 1)
 _tracks_at, _properties_at, _memory_at = viewer(TRACK), viewer(PROPERTY), viewer(np.float64, MEMORY_COLUMNS)
 
 
@@ -128,24 +138,32 @@ def _note(scene: Posable, targets: Array, what: Any, memory: Array, index: int, 
         memory[index, start + lane] = source[what.column + lane]
 
 
+@routine
+def _locate_for(layer: Any, track: Any) -> None:
+    place, stride = locate(doubles_at(layer.times), wide(track.times), wide(track.keys), layer.time), wide(track.stride)
+    layer.located, (layer.key, layer.along, layer.seconds) = track.times, place
+    prefetch_items(layer.values, wide(track.values) + place[0] * stride, 2 * stride, wide(32))
+
+
 @inline
 def _value_now(layer: Any, track: Any) -> Lanes:
     values = quads_at(layer.values)
     if not track.times:
         return load(values, track.values, 0, 4)
     if layer.located != track.times:
-        place = locate(doubles_at(layer.times), wide(track.times), wide(track.keys), layer.time)
-        layer.located, (layer.key, layer.along, layer.seconds) = track.times, place
+        _locate_for(layer, track)
     return _limited(value_of(values, track, (layer.key, layer.along, layer.seconds)))
 
 
 @inline
-def _are_in_place(local: Array, targets: Array, layer: Any) -> bool:
+def _are_in_place(scene: Posable, targets: Array, layer: Any) -> bool:
     """Whether its constants are. Most tracks are constant, and only a write by hand disturbs them."""
     fixed, differs = _fixed_at(layer.fixed), 0
     for index in range(len(fixed)):
         row = targets[index_of(wide(fixed[index, DOUBLES])), 0]
-        present, wanted = load(local, row, 0, DOUBLES), load(fixed, index, 0, DOUBLES)
+        prefetch(scene.nodes, row)
+        prefetch(scene.entity, row)
+        present, wanted = load(scene.local, row, 0, DOUBLES), load(fixed, index, 0, DOUBLES)
         differs |= bits_of(abs(present - wanted) > 0.0)
     return differs == 0
 
@@ -153,7 +171,9 @@ def _are_in_place(local: Array, targets: Array, layer: Any) -> bool:
 @inline
 def _play_alone(scene: Posable, targets: Array, layer: Any) -> None:
     tracks = _tracks_at(layer.tracks)
-    first = layer.constants if _are_in_place(scene.local, targets, layer) else 0
+    if layer.constants < len(tracks):  # so that its keys arrive while the constants are checked
+        _locate_for(layer, tracks[layer.constants])
+    first = layer.constants if _are_in_place(scene, targets, layer) else 0
     for index in range(first, len(tracks)):
         _write(scene, targets, tracks[index_of(index)], _value_now(layer, tracks[index_of(index)]))
 
@@ -166,7 +186,7 @@ def _track_for(layer: Any, index: int) -> int:
 @routine
 def _blend(scene: Posable, player: Any, layers: Array, first: int) -> None:
     targets, properties, memory = bound_at(player.targets), _properties_at(player.properties), _memory_at(player.memory)
-    states, count = _states_at(player.states), wide(player.layers)
+    states, count = bytes_at(player.states), wide(player.layers)
     for index in range(len(properties)):
         what, state = properties[index_of(index)], states[index_of(index)]
         is_set = state & _IS_FROZEN != 0 and layers[index_of(first)].is_frozen != 0
@@ -224,6 +244,14 @@ def _pose(scene: Posable, player: Any, layers: Array, first: int) -> None:
     player.is_settled = is_alone
 
 
+@inline
+def _prefetch_player(table: Players, number: int) -> None:
+    player, layer = table.players[number], table.layers[number, 0]
+    prefetch_items(player.targets, wide(0), player.targets.length, wide(16))
+    prefetch_items(layer.fixed, wide(0), layer.fixed.length, wide(8 * (DOUBLES + 1)))
+    prefetch_items(layer.tracks, layer.constants, layer.tracks.length - layer.constants, wide(_TRACK_BYTES))
+
+
 @kernel
 def play(scene: Posable, table: Players, clock: float, changed: int, poses: bool) -> None:
     """Pose all that are playing, and drop from the list those that have come to a stand.
@@ -234,6 +262,8 @@ def play(scene: Posable, table: Players, clock: float, changed: int, poses: bool
     for index in range(1 if changed else playing[0]):
         number = changed if changed else playing[1 + index]
         player, layers = table.players[number], table.layers[number]
+        if not changed and index + 1 < playing[0]:
+            _prefetch_player(table, wide(playing[2 + index]))
         first, runs = _advance(player, layers, clock)
         if poses and player.layers and (changed or not player.is_paused):
             _pose(scene, player, layers, first)
@@ -251,7 +281,7 @@ def freeze(scene: Posable, players: Array, number: int) -> None:
     """Note the present pose, for a frozen layer."""
     player = players[number]
     targets, properties, memory = bound_at(player.targets), _properties_at(player.properties), _memory_at(player.memory)
-    states = _states_at(player.states)
+    states = bytes_at(player.states)
     for index in range(len(properties)):
         states[index] = _IS_HELD | _IS_FROZEN if states[index] & _IS_HELD else 0
         _note(scene, targets, properties[index], memory, index, wide(_FROZEN))

@@ -9,12 +9,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from esper3d.components.checks import Array
-from esper3d.engine.kernels.addresses import SPAN, bound_at, doubles_at, viewer
+from esper3d.engine.kernels.addresses import SPAN, bound_at, doubles_at, prefetch_items, viewer
 from esper3d.engine.kernels.bvh import branch_of, mark_stale
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
 from esper3d.engine.kernels.layout import BOUNDS, CENTER, HALF_SIZE, WATCHED, Bvh, Rows, Shapes
 from esper3d.engine.kernels.points import Axes, against, along, axes_at, cofactors, dot, plus, times
-from esper3d.engine.kernels.simd import Lanes, bits_of, every_nth, join, load, maximum, minimum, narrow, store, widen
+from esper3d.engine.kernels.simd import (
+    Lanes,
+    bits_of,
+    every_nth,
+    join,
+    load,
+    maximum,
+    minimum,
+    narrow,
+    prefetch,
+    store,
+    widen,
+)
 from esper3d.engine.kernels.volumes import Matrix, box_of_row, load_matrix
 
 PART = np.dtype(
@@ -43,6 +55,7 @@ LINK = np.dtype([("rig", "u4"), ("previous", "u4"), ("next", "u4")])  # the rigs
 JOINT, NO_JOINT, BOX_COLUMNS = 6, -1, 7
 # Several times what float32 loses on the way to a vertex.
 _PADDING = 2.0**-20
+_JOINT_BYTES, _LOOK_AHEAD = 48, 4
 
 palette_at = viewer(np.float32, 12)
 _binds_at, _boxes_at, _shifts_at = viewer(np.float64, 12), viewer(np.float64, BOX_COLUMNS), viewer(np.float64, 6)
@@ -184,6 +197,22 @@ def _first_link(rigging: Rigging, row: int) -> int:
     return wide(rigging.first_link[row]) if row < len(rigging.first_link) else 0
 
 
+@routine
+def _prefetch_rig(rows: Rows, shapes: Shapes, parts: Array, rig: Any) -> None:
+    joints, number = bound_at(rig.joints), wide(rig.first)
+    palette = parts[number].palette
+    prefetch_items(palette, wide(0), palette.length, wide(_JOINT_BYTES))
+    for joint in range(palette.length):
+        prefetch(rows.world, joints[joint, 0])
+        prefetch(rows.entity, joints[joint, 0])
+    while number:
+        part = parts[number]
+        prefetch(rows.world, part.row)
+        prefetch(rows.uses, part.row)
+        prefetch(shapes.volume, part.shape)
+        number = wide(part.next)
+
+
 @kernel
 def follow(rows: Rows, shapes: Shapes, bvh: Bvh, rigging: Rigging, version: int) -> int:
     """Pose the rigs that watch a disturbed row. Returns how many parts and rows changed; they too are disturbed."""
@@ -200,6 +229,10 @@ def follow(rows: Rows, shapes: Shapes, bvh: Bvh, rigging: Rigging, version: int)
     while due:
         rig, lead, has_moved = rigs[due], wide(0), False
         rig.is_due, due, number = False, wide(rig.next_due), wide(rig.first)
+        if due:
+            later = rigs[rigs[due].next_due].joints
+            prefetch_items(later, wide(0), later.length, wide(16))
+            _prefetch_rig(rows, shapes, parts, rigs[due])
         while number:
             part = parts[number]
             morph = rigging.morphs[part.morph]
@@ -231,6 +264,13 @@ def pack(nodes: Array, arrays: Array, rigging: Rigging, listed: Array, starts: A
     """
     parts, end = rigging.parts, wide(1)
     for index in range(len(listed)):
+        if index + 4 * _LOOK_AHEAD < len(listed):
+            prefetch(nodes, listed[index + 4 * _LOOK_AHEAD])
+            prefetch(arrays, nodes[listed[index + 3 * _LOOK_AHEAD]].shape)
+            prefetch(parts, arrays[nodes[listed[index + 2 * _LOOK_AHEAD]].shape].part)
+            soon = parts[parts[arrays[nodes[listed[index + _LOOK_AHEAD]].shape].part].lead]
+            if soon.palette_in != call:
+                prefetch_items(soon.palette, wide(0), soon.palette.length, wide(_JOINT_BYTES))
         number = arrays[nodes[listed[index]].shape].part
         part = parts[index_of(number)]
         if number and part.packed_in != call:
