@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from esper3d.components import Texture
+from esper3d.components import RenderTexture, Texture
 from esper3d.engine import Atom, ShadeError, ShadeTree
 from tests.pictures import assert_shows, decoded
 from tests.shade_tools import PLAIN_FACES, atom, constant, shown, source
@@ -167,3 +167,13 @@ def test_a_mangled_file_gives_a_tree_or_an_error_that_names_it(tmp_path):
         except ShadeError as error:
             faults.append(error.path)
     assert set(faults) == {path}
+
+
+def test_hdr_textures_are_stored_and_rendered_ones_refused(tmp_path):
+    light = Texture.hdr(np.arange(18).reshape(2, 3, 3) * 100.25, wrap="clamp")
+    ShadeTree(["TextureMap"], uniforms={"colorMap": light}).save(tmp_path / "tree.json")
+    loaded = ShadeTree.load(tmp_path / "tree.json").uniforms["colorMap"].default
+    np.testing.assert_array_equal(loaded.pixels, light.pixels)
+    assert (loaded.is_hdr, loaded.wrap) == (True, light.wrap)
+    with pytest.raises(ShadeError, match="RenderTexture cannot be saved"):
+        ShadeTree(["TextureMap"], uniforms={"colorMap": RenderTexture()}).save(tmp_path / "tree.json")

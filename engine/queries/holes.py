@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from esper3d.components import Material, Mesh, Queue, Texture
+from esper3d.components import Material, Mesh, Queue, RenderTexture, Texture
 from esper3d.components.checks import Array
 
 # For each face of `Texture.cube`: the directions of its right, its down and its centre.
@@ -33,7 +33,7 @@ def is_drawn(mesh: Mesh, material: Material, triangle: int, weights: tuple[float
         alpha *= _mixed(mesh.colors[corners, 3].tolist(), shares.tolist())
     if texture is not None and texture.is_cube:
         alpha *= _alpha_at(texture, *_on_cube(shares @ mesh.positions[corners]))
-    elif texture is not None:
+    elif texture is not None and not texture.is_hdr and not isinstance(texture, RenderTexture):
         placed = material.texture_transforms.get("texture")
         uvs = mesh.second_uvs if placed and placed.uv_set else mesh.uvs
         u, v = (0, 0) if uvs is None else shares @ uvs[corners]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from esper3d.components import Texture
+from esper3d.components import RenderTexture, Texture
 from esper3d.components.checks import Array, choice, number
 from esper3d.engine.errors import ShadeError
 from esper3d.engine.files import read_text, write_atomically
@@ -27,6 +27,8 @@ MAX_BYTES, MAX_PIXELS = 256 << 20, 8192 * 8192  # of the file; of all its images
 def save(outline: Outline, path: Path) -> None:
     folder = path.absolute().parent
     textures = list(dict.fromkeys(value for value in outline.uniforms.values() if isinstance(value, Texture)))
+    if any(isinstance(texture, RenderTexture) for texture in textures):
+        raise ShadeError("a RenderTexture cannot be saved: give it through a material's uniforms", path=path)
     if sum(texture.pixels.nbytes // 4 for texture in textures) > MAX_PIXELS:
         raise ShadeError(f"the tree's textures have more pixels than a file's limit of {MAX_PIXELS:,}", path=path)
     content = {
@@ -120,13 +122,13 @@ def _atom(entry: dict[str, Any], folder: Path) -> Atom:
 
 def _texture_entry(texture: Texture) -> dict[str, Any]:
     pixels = texture.pixels
-    if texture.is_depth:
-        pixels = pixels.astype("<f4").view(np.uint8).reshape(*pixels.shape, 4)
+    if texture.is_depth or texture.is_hdr:
+        pixels = pixels.astype(pixels.dtype.newbyteorder("<")).view(np.uint8).reshape(len(pixels), -1, 4)
     images = []
     for face in pixels if texture.is_cube else [pixels]:
         Image.fromarray(face).save(file := io.BytesIO(), "PNG")
         images.append(base64.b64encode(file.getvalue()).decode())
-    kind = "cube" if texture.is_cube else "depth" if texture.is_depth else "2D"
+    kind = "cube" if texture.is_cube else "depth" if texture.is_depth else "HDR" if texture.is_hdr else "2D"
     return {"kind": kind, "filter": texture.filter, "wrap": texture.wrap, "mipmaps": texture.mipmaps, "images": images}
 
 
@@ -137,12 +139,16 @@ def _textures(entries: list[dict[str, Any]]) -> list[Texture]:
         for text in entry["images"]:
             images.append(_image(base64.b64decode(text, validate=True), room))
             room -= images[-1].size // 4
-        if choice("a texture's kind", entry["kind"], ("2D", "cube", "depth")) == "cube":
+        if choice("a texture's kind", entry["kind"], ("2D", "HDR", "cube", "depth")) == "cube":
             textures.append(Texture.cube(images))
         elif entry["kind"] == "depth":
             textures.append(Texture.depth(images[0].view("<f4")[..., 0]))
         else:
-            textures.append(Texture(images[0], filter=entry["filter"], wrap=entry["wrap"], mipmaps=entry["mipmaps"]))
+            sampling = {name: entry[name] for name in ("filter", "wrap", "mipmaps")}
+            if entry["kind"] == "HDR":
+                textures.append(Texture.hdr(images[0].view("<f2").reshape(len(images[0]), -1, 4), **sampling))
+            else:
+                textures.append(Texture(images[0], **sampling))
     return textures
 
 
