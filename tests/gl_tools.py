@@ -63,6 +63,10 @@ class GL:
         tests = {kind: getattr(self, f"Is{kind}") for kind in ("Buffer", "Texture", "VertexArray", "Framebuffer")}
         return {kind: sum(map(exists, range(1, highest))) for kind, exists in tests.items()}
 
+    def live_programs(self, highest=6000):
+        """With the shaders that they are linked from."""
+        return sum(self.IsProgram(name) or self.IsShader(name) for name in range(1, highest))
+
 
 class Traffic:
     """Counts draw calls, and the objects and bytes that go to OpenGL."""

@@ -34,6 +34,7 @@ _UNITS = {
 }
 _SIDE_PASSES = {"PAINTED", "SHADOW_CHANNEL"}
 _COLOURLESS = {*_SIDE_PASSES, *(f"{name}_CHANNEL" for name in ("INSTANCE", "ENTITY", "DEPTH", "UV"))}
+_FAULTS_KEPT = 32
 _PLAIN = built_in.Recipe((), "BaseColor")
 TILE_LAYERS = ("e3_tile_colors", "e3_tile_glows", "e3_tile_slopes", "e3_tile_depths")
 # Mesa writes `0:12(5): error: …`, NVIDIA `0(12) : error C0000: …`, and AMD, Intel and Apple `ERROR: 0:12: …`.
@@ -58,10 +59,17 @@ def set_uniforms(program: Any, **uniforms: Any) -> None:
 
 
 def compiled(ctx: moderngl.Context, stages: Stages) -> moderngl.Program:
-    try:
-        return ctx.program(text_of(stages.vertex), text_of(stages.fragment))
-    except moderngl.Error as error:
-        raise fault_in(stages, str(error)) from None
+    """moderngl cannot release a program that failed, so the context remembers faults and does not try those again."""
+    sources = text_of(stages.vertex), text_of(stages.fragment)
+    logs: dict[tuple[str, str], str] = vars(ctx).setdefault("_esper3d_faults", {})
+    if sources not in logs:
+        try:
+            return ctx.program(*sources)
+        except moderngl.Error as error:
+            logs[sources] = str(error)
+            if len(logs) > _FAULTS_KEPT:
+                del logs[next(iter(logs))]
+    raise fault_in(stages, logs[sources])
 
 
 def fault_in(stages: Stages, log: str) -> ShadeError:

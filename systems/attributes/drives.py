@@ -59,12 +59,16 @@ class ChildrenDrive(Effect):
             if esper.entity_exists(child := self._left_over.pop()):
                 esper.delete_entity(child)
         link = Parent(self.node.entity)
-        for member, is_in in changes:
+        for at, (member, is_in) in enumerate(changes):
             if is_in and member not in self._children:
                 try:
                     self._children[member] = self._spawn(member, link)
                 except Exception as error:
                     self._reactor.report(self, error)
+                except BaseException:  # such as Ctrl-C: the rest are for the next time
+                    with LOCK:
+                        self._feed.touched.update(dict.fromkeys(member for member, _ in changes[at:]))
+                    raise
             elif not is_in and esper.entity_exists(child := self._children.pop(member, 0)):
                 esper.delete_entity(child)
 
