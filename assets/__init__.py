@@ -9,10 +9,20 @@ from esper3d.assets.model import Model
 from esper3d.assets.shapes import arrow, box, cone, cylinder, plane, sphere, torus
 from esper3d.assets.sky import cube_map_sky, gradient_sky, panorama_sky
 from esper3d.assets.splitting import split_mesh
+from esper3d.assets.vertices import Vertices
+from esper3d.components.primitives import Arrow, Box, Cone, Cylinder, Plane, Sphere, Torus
 
 __all__ = [
+    "Arrow",
     "AssetError",
+    "Box",
+    "Cone",
+    "Cylinder",
     "Model",
+    "Plane",
+    "Sphere",
+    "Torus",
+    "Vertices",
     "arrow",
     "box",
     "cone",

@@ -1,104 +1,76 @@
 """Built-in meshes. Each remembers what it is in `mesh.shape`."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from esper3d.assets.lathe import Surface, cap, globe, join, revolve
-from esper3d.components import Mesh
-from esper3d.components.checks import Floats, VectorLike, kept, positive, refusal, vector_or_number
+from esper3d.components import Handlers, Mesh
+from esper3d.components.checks import Floats, VectorLike, kept, positive
+from esper3d.components.primitives import Arrow, Box, Cone, Cylinder, Plane, Sphere, Torus
+from esper3d.components.shape import segment_count
 
-MAX_SEGMENTS = 1024
-
-
-@dataclass(frozen=True, slots=True)
-class Box:
-    size: Floats
-
-
-@dataclass(frozen=True, slots=True)
-class Plane:
-    size: Floats
-
-
-@dataclass(frozen=True, slots=True)
-class Sphere:
-    radius: float
-
-
-@dataclass(frozen=True, slots=True)
-class Cylinder:
-    radius: float
-    height: float
-
-
-@dataclass(frozen=True, slots=True)
-class Cone:
-    radius: float
-    height: float
-
-
-@dataclass(frozen=True, slots=True)
-class Torus:
-    radius: float
-    tube: float
-
-
-@dataclass(frozen=True, slots=True)
-class Arrow:
-    length: float
-    radius: float
+_FEWEST_ROUND = 24  # segments; a mesh with fewer is meant to show its facets
 
 
 def box(size: VectorLike = 1) -> Mesh:
     """A box of one size, or of three: along X, Y and Z. Each face shows the whole image."""
-    shape = Box(_size(size, 3))
+    shape = Box(size)
     return _mesh(shape, _UNIT_BOX._replace(positions=_UNIT_BOX.positions * shape.size))
 
 
 def plane(size: VectorLike = 1) -> Mesh:
     """A rectangle facing +Y, of one size or of two: along X and Z. The image's top is towards -Z."""
-    shape = Plane(_size(size, 2))
+    shape = Plane(size)
     width, depth = shape.size
     return _mesh(shape, _UNIT_PLANE._replace(positions=_UNIT_PLANE.positions * (width, 0, depth)))
 
 
 def sphere(radius: float = 0.5, *, segments: int = 32) -> Mesh:
     """A sphere mapped as a globe, with `segments` around its equator."""
-    shape, segments = Sphere(positive("radius", radius)), _segments(segments)
-    return _mesh(shape, globe(shape.radius, np.linspace(np.pi / 2, -np.pi / 2, _across(segments) + 1), segments))
+    shape, segments = Sphere(radius), segment_count("segments", segments)
+    return _mesh(
+        shape, globe(shape.radius, np.linspace(np.pi / 2, -np.pi / 2, _across(segments) + 1), segments), segments
+    )
 
 
 def cylinder(radius: float = 0.5, height: float = 1, *, segments: int = 32) -> Mesh:
     """A closed cylinder around the Y axis."""
-    radius, height, segments = positive("radius", radius), positive("height", height), _segments(segments)
+    radius, height, segments = (
+        positive("radius", radius),
+        positive("height", height),
+        segment_count("segments", segments),
+    )
     top, bottom = height / 2, -height / 2
     ends = cap(radius, top, 1, segments), cap(radius, bottom, -1, segments)
-    return _mesh(Cylinder(radius, height), join(_pipe(radius, top, bottom, segments), *ends))
+    return _mesh(Cylinder(radius, height), join(_pipe(radius, top, bottom, segments), *ends), segments)
 
 
 def cone(radius: float = 0.5, height: float = 1, *, segments: int = 32) -> Mesh:
     """A closed cone with its tip at `height / 2` on the Y axis and its base as far below the origin."""
-    radius, height, segments = positive("radius", radius), positive("height", height), _segments(segments)
+    radius, height, segments = (
+        positive("radius", radius),
+        positive("height", height),
+        segment_count("segments", segments),
+    )
     top, bottom = height / 2, -height / 2
-    return _mesh(Cone(radius, height), join(_spike(radius, top, bottom, segments), cap(radius, bottom, -1, segments)))
+    return _mesh(
+        Cone(radius, height), join(_spike(radius, top, bottom, segments), cap(radius, bottom, -1, segments)), segments
+    )
 
 
 def torus(radius: float = 0.5, tube: float = 0.2, *, segments: int = 32) -> Mesh:
     """A ring around the Y axis. `radius` reaches the middle of the tube, and `tube` is the tube's own radius."""
-    radius, tube, segments = positive("radius", radius), positive("tube", tube), _segments(segments)
-    if tube >= radius:
-        raise refusal("tube", f"less than radius ({radius:g})", tube)
+    radius, tube, segments = positive("radius", radius), positive("tube", tube), segment_count("segments", segments)
+    shape = Torus(radius, tube)
     sides = max(4, _across(segments))
     # From the inside over the top, so that the seam is where it shows least.
     angles = np.pi - 2 * np.pi * (np.arange(sides + 1) % sides) / sides
     directions = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-    return _mesh(Torus(radius, tube), revolve(tube * directions + (radius, 0), directions, segments))
+    return _mesh(shape, revolve(tube * directions + (radius, 0), directions, segments), segments)
 
 
 def arrow(length: float = 1, radius: float | None = None, *, segments: int = 32) -> Mesh:
     """An arrow from the origin along -Z, so `look_at` aims it. `radius` is the shaft's, by default `length / 40`."""
-    length, segments = positive("length", length), _segments(segments)
+    length, segments = positive("length", length), segment_count("segments", segments)
     radius = length / 40 if radius is None else positive("radius", radius)
     head_radius, neck = 3 * radius, max(length - 8 * radius, length / 2)
     upright = join(
@@ -109,26 +81,13 @@ def arrow(length: float = 1, radius: float | None = None, *, segments: int = 32)
     )
     aimed_from_upright = np.array([(1, 0, 0), (0, 0, 1), (0, -1, 0)])
     positions, normals = upright.positions @ aimed_from_upright.T, upright.normals @ aimed_from_upright.T
-    return _mesh(Arrow(length, radius), upright._replace(positions=positions, normals=normals))
+    return _mesh(Arrow(length, radius), upright._replace(positions=positions, normals=normals), segments)
 
 
-def _mesh(shape: object, surface: Surface) -> Mesh:
+def _mesh(shape: object, surface: Surface, segments: int = _FEWEST_ROUND) -> Mesh:
     mesh = Mesh(*surface, copy=False)
-    mesh._remember_shape(shape)
+    mesh._remember_shape(shape, is_faceted=segments < _FEWEST_ROUND)
     return mesh
-
-
-def _size(size: VectorLike, length: int) -> Floats:
-    sides = vector_or_number("size", size, length)
-    if min(sides) <= 0:
-        raise refusal("size", "above 0", size)
-    return sides
-
-
-def _segments(segments: int) -> int:
-    if not isinstance(segments, int | np.integer) or not 3 <= segments <= MAX_SEGMENTS:
-        raise refusal("segments", f"a whole number from 3 to {MAX_SEGMENTS}", segments)
-    return int(segments)
 
 
 def _across(segments: int) -> int:
@@ -165,3 +124,12 @@ _UNIT_BOX = _shareable(
         _square((0, -1, 0), (0, 0, 1), 0.5),
     )
 )
+
+_add = Handlers.default.add
+_add("simplify", Box, lambda shape, _: box(shape.size))
+_add("simplify", Plane, lambda shape, _: plane(shape.size))
+_add("simplify", Sphere, lambda shape, cut: sphere(shape.radius, segments=cut.segments))
+_add("simplify", Cylinder, lambda shape, cut: cylinder(shape.radius, shape.height, segments=cut.segments))
+_add("simplify", Cone, lambda shape, cut: cone(shape.radius, shape.height, segments=cut.segments))
+_add("simplify", Torus, lambda shape, cut: torus(shape.radius, shape.tube, segments=cut.segments))
+_add("simplify", Arrow, lambda shape, cut: arrow(shape.length, shape.radius, segments=cut.segments))

@@ -6,6 +6,7 @@ from esper3d.components.bounds import Bounds
 from esper3d.components.camera import Camera
 from esper3d.components.controls import FlyControl, FollowControl, OrbitControl
 from esper3d.components.detail import LOD, Proxy, Streamed
+from esper3d.components.handlers import Handlers, Placement
 from esper3d.components.hierarchy import Hidden, Instance, Parent, Switch
 from esper3d.components.labels import Extras, Name
 from esper3d.components.layers import Layers
@@ -13,6 +14,8 @@ from esper3d.components.light import Light, LightScope
 from esper3d.components.material import Material, Queue
 from esper3d.components.mesh import Mesh
 from esper3d.components.render_texture import RenderTexture
+from esper3d.components.renderers import PovRayFinish, RadianceMaterial, RenderManShader
+from esper3d.components.shape import Part, PartOf, Shape, Style, Tessellation
 from esper3d.components.techniques.capture import GBuffer, RenderTo
 from esper3d.components.techniques.mirror import Mirror
 from esper3d.components.techniques.passes import Pass, Setup, ViewPass
@@ -40,6 +43,7 @@ __all__ = [
     "FollowControl",
     "GBuffer",
     "HaloedWireframe",
+    "Handlers",
     "Hidden",
     "Highlight",
     "Instance",
@@ -55,20 +59,29 @@ __all__ = [
     "OrbitControl",
     "Outline",
     "Parent",
+    "Part",
+    "PartOf",
     "Pass",
     "PassContext",
+    "Placement",
     "Portal",
+    "PovRayFinish",
     "Proxy",
     "Queue",
+    "RadianceMaterial",
+    "RenderManShader",
     "RenderTexture",
     "RenderTo",
     "Room",
     "Setup",
     "Shadows",
+    "Shape",
     "Skin",
     "Streamed",
+    "Style",
     "Switch",
     "Technique",
+    "Tessellation",
     "Text",
     "Texture",
     "TextureTransform",

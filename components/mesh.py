@@ -181,8 +181,14 @@ class Mesh(Tracked):
         """What a built-in shape was made from. `None` for other meshes, and once the geometry has been replaced."""
         return self._values["shape"]
 
-    def _remember_shape(self, shape: object) -> None:
-        self._values["shape"] = shape
+    def _remember_shape(self, shape: object, is_faceted: bool = False) -> None:
+        self._values["shape"], self._values["is_faceted"] = shape, is_faceted
+
+    @property
+    def _is_its_shape(self) -> bool:
+        """Whether a renderer may draw the true shape in its place."""
+        is_plain = self.normals is not None and self.colors is None
+        return self.shape is not None and is_plain and not self._values.get("is_faceted")
 
     def __setstate__(self, values: dict[str, Any]) -> None:
         super().__setstate__(dict.fromkeys((*_WIDTHS, *_MORPHS)) | values)  # a pickle may be older than an attribute

@@ -46,8 +46,13 @@ def save_moment(scene: Scene, update: Update, seconds: float, path: Path, size: 
 
 def save_picture(scene: Scene, path: Path, size: Size = DEFAULT_SIZE) -> None:
     """Write what the scene's camera sees. On any failure, what was at `path` stays as it was."""
+    picture_format(path)
+    save_image(Image.fromarray(scene.snapshot(size=size)), path)
+
+
+def save_image(image: Image.Image, path: Path) -> None:
     file_format, encoded = picture_format(path), io.BytesIO()
-    Image.fromarray(scene.snapshot(size=size)).convert("RGB").save(encoded, file_format, quality=85)
+    image.convert("RGB").save(encoded, file_format, quality=85)
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         file = draft.open("xb")

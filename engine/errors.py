@@ -16,3 +16,7 @@ class ShadeError(ValueError):
         where = [f"{label}{part}" for label, part in (("", path), ("atom ", atom), ("line ", line)) if part]
         super().__init__(f"{', '.join(where)}: {problem}" if where else problem)
         self.atom, self.line, self.path = atom, line, path
+
+
+class HandlerError(ValueError):
+    """No handler takes a shape or an attribute, or its simplifiers never end."""

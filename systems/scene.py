@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack
@@ -25,7 +26,7 @@ from esper3d.engine.techniques.shot import TONE_MAPPINGS, Look
 from esper3d.engine.techniques.side_views import Cameras
 from esper3d.engine.visibility.pvs import PVS
 from esper3d.engine.window import Window
-from esper3d.systems import baking, bulk, loop, proxies, query_input
+from esper3d.systems import baking, bulk, exporting, loop, proxies, query_input
 from esper3d.systems.clock import Clock
 from esper3d.systems.debug import Debug
 from esper3d.systems.errors import SceneError
@@ -282,6 +283,17 @@ class Scene(Queries, OpenGraph):
             if self._window is not None:
                 self._window._make_current()
             return renderer.snapshot(entity, frame, pixels, channel, self._look_now(), overlay)
+
+    def export(self, camera: int | None, path: str | os.PathLike[str], size: Size | None = None) -> None:
+        """Write all that is not hidden, in view or not, for the back end of a suffix: .pov, .rad, .rib or .glb."""
+        with self._steps.lock:
+            exporting.export(self._steps, self._camera(camera), path, self._size_or_default(size), self._look)
+
+    def render_with(self, renderer: str, camera: int | None = None, size: Size | None = None) -> Array:
+        """Export the scene and run `"povray"` or `"radiance"` on it. Gives sRGB bytes (h, w, 3), top row first."""
+        with self._steps.lock:
+            entity, pixels = self._camera(camera), self._size_or_default(size)
+        return exporting.render_with(self._steps, renderer, entity, pixels, self._look)
 
     def gl_texture(self, texture: RenderTexture) -> moderngl.Texture | None:
         """The object on `scene.ctx` that holds a texture's pixels, top row first; `None` until it has been drawn.

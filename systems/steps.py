@@ -39,8 +39,9 @@ from esper3d.systems.clock import Clock
 from esper3d.systems.errors import SceneError, combined
 from esper3d.systems.groups import Groups
 from esper3d.systems.instances import Instances
+from esper3d.systems.shapes import Shapes
 from esper3d.systems.switches import Switches
-from esper3d.systems.sync import Sync, add_technique_kind
+from esper3d.systems.sync import SHAPING, Sync, add_technique_kind
 
 Size = tuple[int, int]
 _SPARE_FRAMES = 8
@@ -67,6 +68,7 @@ class Steps:
         self.mirror.settlers = {Instance: Instances, Switch: Switches}
         self.framing = Framing(self.graph)
         self.mirror.settlers |= dict.fromkeys((Animator, Skin, Morph), self._start_animation)
+        self.mirror.settlers |= dict.fromkeys(SHAPING, lambda _: self.shapes)
         self.clock, self._time = Clock(self._follow_clock), 0.0
         self._animation: Animation | None = None
         self.own_cull: OwnCull | None = None
@@ -117,6 +119,10 @@ class Steps:
     def _depth(self) -> DepthCulling:
         return DepthCulling(self.framing.workspace)
 
+    @cached_property
+    def shapes(self) -> Shapes:
+        return Shapes(self.mirror)
+
     def _start_animation(self, mirror: Sync) -> Animation:
         self._animation = self._animation or Animation(mirror, self._time, self.lock, self.take_in)
         return self._animation
@@ -134,7 +140,7 @@ class Steps:
 
     def take_in(self) -> None:
         mirror, graph = self.mirror, self.graph
-        is_edited = graph.shapes.changed or graph.materials.changed or mirror.inbox
+        is_edited = graph.shapes.changed or graph.materials.changed or mirror.inbox or mirror.shaping_inbox
         if mirror.world.has_changes() or is_edited or mirror.deforming_inbox or mirror.arrivals[Skin]:
             mirror.run()
 

@@ -14,6 +14,7 @@ from esper3d.components import (
     Camera,
     FlyControl,
     FollowControl,
+    Handlers,
     Hidden,
     Instance,
     Layers,
@@ -25,13 +26,17 @@ from esper3d.components import (
     Occluder,
     OrbitControl,
     Parent,
+    PartOf,
     Portal,
     Proxy,
     Room,
+    Shape,
     Skin,
     Streamed,
+    Style,
     Switch,
     Technique,
+    Tessellation,
     Text,
     Transform,
 )
@@ -56,11 +61,12 @@ class Settler(Protocol):
 
 
 # Few entities have these, so they are kept in dictionaries and not in rows.
-_FOLLOWED = (Room, Portal, Proxy, Streamed, Instance, Switch, FollowControl, Animator, Skin, Morph)
+SHAPING = (Shape, Style, Tessellation, Handlers)
+_FOLLOWED = (*SHAPING, Room, Portal, Proxy, Streamed, Instance, Switch, FollowControl, Animator, Skin, Morph)
 _RARE = frozenset((Camera, Light, OrbitControl, FlyControl, Text, Occluder, Billboard, *_FOLLOWED))
 _NOTED = {*_RARE, *Technique._kinds}
 _UNUSUAL = _NOTED | {Bounds, Hidden, LOD, Layers, LightScope}
-_CONTENT = _UNUSUAL | {Transform, Parent, Mesh, Material}
+_CONTENT = _UNUSUAL | {Transform, Parent, PartOf, Mesh, Material}
 OUR_KINDS = _CONTENT | {Anchor}
 _NOTHING: Components = {}
 
@@ -92,6 +98,7 @@ class Sync:
         self.arrivals: dict[type, set[int]] = {kind: set() for kind in _FOLLOWED}
         self.settlers: dict[type, Callable[[Sync], Settler]] = {}  # each is started when its kind first arrives
         self.inbox: set[Any] = set()  # switches that changed
+        self.shaping_inbox: set[Any] = set()  # tables of handlers that changed
         self.deforming_inbox: set[Any] = set()  # morphs, and meshes of skins and morphs, that changed
         self.born_rootless: set[int] = set()  # entities that were given an `Instance` of one that was dead by then
         self.folded: set[int] = set()  # entities that draw their proxy in their original place

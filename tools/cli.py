@@ -186,7 +186,15 @@ def bake(
 @app.command()
 def render(
     file: _File,
-    output: Annotated[Path, _OUTPUT],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="A picture: .png, .jpg, .webp or .bmp. Or a scene for another renderer: .pov, .rad, .rib or .glb.",
+        ),
+    ],
     size: _Size = _DEFAULT_SIZE,
     clip: _Clip = None,
     time: Annotated[
@@ -194,21 +202,24 @@ def render(
     ] = None,
     scene_name: _Scene = None,
     root: _Root = None,
+    renderer: Annotated[
+        str | None, typer.Option("--with", metavar="RENDERER", help="Have povray or radiance make the picture.")
+    ] = None,
 ) -> None:
-    """Write a picture of a model: at rest, or with --clip or --time in a pose. Needs no screen."""
+    """Write a picture of a model, or export it: at rest, or with --clip or --time in a pose. Needs no screen."""
     pixels = _parse_size(size)
     if time is not None and not 0 <= time < math.inf:
         raise ValueError(f"--time must be a finite number of 0 or more, not {time:g}")
 
-    from esper3d.demos.showing import picture_format, save_picture
     from esper3d.systems import install
     from esper3d.tools.exhibit import Moment, chosen_clip
+    from esper3d.tools.outputs import writer_for
     from esper3d.tools.studio import stage
 
-    picture_format(output)
+    write = writer_for(file, output, renderer)
     model, scene = _load(file, scene_name, root), install()
     stage(scene, model, pixels, None if clip is None and time is None else Moment(chosen_clip(model, clip), time or 0))
-    save_picture(scene, output, pixels)
+    write(scene, pixels)
 
 
 @app.command()

@@ -1,0 +1,80 @@
+"""The built-in shapes, as descriptions. `esper3d.assets` cuts them into meshes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from esper3d.components.checks import VectorLike, positive, refusal, vector_or_number
+
+
+def _keep_positive(shape: object, *names: str) -> None:
+    for name in names:
+        object.__setattr__(shape, name, positive(name, getattr(shape, name)))
+
+
+def _keep_size(shape: Any, length: int) -> None:
+    sides = vector_or_number("size", shape.size, length)
+    if min(sides) <= 0:
+        raise refusal("size", "above 0", shape.size)
+    object.__setattr__(shape, "size", sides)
+
+
+@dataclass(frozen=True, slots=True)
+class Box:
+    size: VectorLike = 1
+
+    def __post_init__(self) -> None:
+        _keep_size(self, 3)
+
+
+@dataclass(frozen=True, slots=True)
+class Plane:
+    size: VectorLike = 1
+
+    def __post_init__(self) -> None:
+        _keep_size(self, 2)
+
+
+@dataclass(frozen=True, slots=True)
+class Sphere:
+    radius: float = 0.5
+
+    def __post_init__(self) -> None:
+        _keep_positive(self, "radius")
+
+
+@dataclass(frozen=True, slots=True)
+class Cylinder:
+    radius: float = 0.5
+    height: float = 1
+
+    def __post_init__(self) -> None:
+        _keep_positive(self, "radius", "height")
+
+
+@dataclass(frozen=True, slots=True)
+class Cone:
+    radius: float = 0.5
+    height: float = 1
+
+    def __post_init__(self) -> None:
+        _keep_positive(self, "radius", "height")
+
+
+@dataclass(frozen=True, slots=True)
+class Torus:
+    radius: float = 0.5
+    tube: float = 0.2
+
+    def __post_init__(self) -> None:
+        _keep_positive(self, "radius", "tube")
+        if self.tube >= self.radius:
+            raise refusal("tube", f"less than radius ({self.radius:g})", self.tube)
+
+
+@dataclass(frozen=True, slots=True)
+class Arrow:
+    length: float = 1
+    radius: float = 0.025
+
+    def __post_init__(self) -> None:
+        _keep_positive(self, "length", "radius")

@@ -1,0 +1,1 @@
+"""Finding the handler for a shape or an attribute, and simplifying what has none."""

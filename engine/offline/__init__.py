@@ -1,0 +1,1 @@
+"""The back ends that write files: POV-Ray, Radiance, RenderMan and glTF."""
