@@ -1,6 +1,7 @@
 """Real POV-Ray and real Radiance render the exports, and their pictures are compared with ours."""
 
 import os
+import re
 import subprocess
 
 import esper
@@ -119,7 +120,7 @@ def test_a_lamp_shines_through_its_own_globe(scene, renderer):
     add(plane(8), Material("white", roughness=1))
     add(at((2, 1, 0)), sphere(0.3), Material(unlit=True), Light.point(intensity=10))
     camera()
-    assert abs(int(scene.render_with(renderer, size=(9, 9))[4, 4, 0]) - scene.snapshot(size=(9, 9))[4, 4, 0]) < 12
+    assert abs(int(scene.render_with(renderer, size=(9, 9))[4, 4, 0]) - int(scene.snapshot(size=(9, 9))[4, 4, 0])) < 12
 
 
 def test_odd_meshes_and_names_do_not_stop_a_renderer(scene, renderer, tmp_path):
@@ -128,7 +129,11 @@ def test_odd_meshes_and_names_do_not_stop_a_renderer(scene, renderer, tmp_path):
     add(Mesh(np.zeros((0, 3))), Name(""))
     add(Mesh(np.zeros((3, 3)), colors=np.ones((3, 4)), normals=np.zeros((3, 3))), Material(texture=scenes.QUARTERS))
     add(at(scale=0), ball)
-    add(at((1, 0, 0), scale=3), Mesh(ball.positions, ball.indices, ball.normals * (ball.positions[:, :1] > 0)), Name(name))
+    add(
+        at((1, 0, 0), scale=3),
+        Mesh(ball.positions, ball.indices, ball.normals * (ball.positions[:, :1] > 0)),
+        Name(name),
+    )
     add(at((0, 3, 3)), Light.point(), Name(name))
     add(at(scale=0), Light.spot())
     camera()
@@ -152,7 +157,7 @@ def test_the_commands_that_a_radiance_file_names_render_it(scene, tmp_path, monk
     (tmp_path / "a.oct").write_bytes(pyradiance.oconv("my scene.rad"))
     command = [pyradiance.BINPATH / "rpict", "-vf", "my scene.vf", "@my scene.opt", "a.oct"]
     done = subprocess.run(command, capture_output=True, check=True)
-    assert b"-Y 24 +X 32" in done.stdout
+    assert re.search(rb"-Y +24 \+X +32", done.stdout)
     assert not done.stderr
 
 

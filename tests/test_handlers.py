@@ -100,7 +100,9 @@ class Named(NamedTuple):
     sizes: tuple
 
 
-@pytest.mark.parametrize("make", [lambda x: Loose([x, 1, 1]), lambda x: Named((x, 1, 1)), lambda x: Loose(np.full(3, x))])
+@pytest.mark.parametrize(
+    "make", [lambda x: Loose([x, 1, 1]), lambda x: Named((x, 1, 1)), lambda x: Loose(np.full(3, x))]
+)
 def test_equal_shapes_share_their_mesh(scene, table, make):
     table.add("simplify", type(make(1)), lambda shape, _: box(shape.sizes))
     first = mesh_of(scene, add(Shape(make(1))))
@@ -208,7 +210,7 @@ def test_an_attribute_is_simplified_into_components(scene, table):
     table.add("simplify", Rough, lambda rough, _: [Material(rough.color, unlit=True), Tessellation(4)])
     table.add("povray", float, lambda *_: [])
     root = add(Material("blue", unlit=True), Style(Rough("red"), 1.5))
-    ball, _ = add(Shape(Sphere()), Parent(root)), add(Transform(position=(0, 0, 2)), Camera())
+    ball, _ = add(Shape(Sphere()), Parent(root)), add(Transform(position=(0, 0, 1)), Camera())
     assert scene.snapshot(size=(9, 9))[4, 4, :3].tolist() == [255, 0, 0]
     assert len(mesh_of(scene, ball).indices) == 8
     esper.remove_component(root, Style)

@@ -16,6 +16,7 @@ from esper3d.engine.offline import pictures
 
 RENDERERS = ("povray", "radiance")
 _LINES_SHOWN = 6
+_LEAST_STEP = 0.0045  # of a pixel's brightest channel
 _MOST_SAMPLED_PIXELS = 1 << 24
 
 
@@ -79,5 +80,7 @@ def _run_radiance(path: Path, size: tuple[int, int], samples: int) -> Array:
     path.with_name("scene.oct").write_bytes(run("oconv", "-w", path.name))
     options = ["-vf", f"{path.stem}.vf", f"@{path.stem}.opt", "-x", str(width * times), "-y", str(height * times)]
     path.with_name("picture.hdr").write_bytes(run("rpict", *options, "-pj", "0", "-w", "scene.oct"))
-    light = np.frombuffer(run("pvalue", "-h", "-H", "-df", "picture.hdr"), np.float32).clip(0, 1)
+    light = np.frombuffer(run("pvalue", "-h", "-H", "-df", "picture.hdr"), np.float32).reshape(-1, 3)
+    # Channels share an exponent, and one of zero comes back as half a step. In sRGB that would show.
+    light = np.where(light < _LEAST_STEP * light.max(axis=1, keepdims=True), 0, light).clip(0, 1)
     return pictures.srgb_bytes(light.reshape(height, times, width, times, 3).mean(axis=(1, 3)))
