@@ -211,6 +211,7 @@ def test_an_attribute_is_simplified_into_components(scene, table):
     table.add("povray", float, lambda *_: [])
     root = add(Material("blue", unlit=True), Style(Rough("red"), 1.5))
     ball, _ = add(Shape(Sphere()), Parent(root)), add(Transform(position=(0, 0, 1)), Camera())
+    scene.samples = 1
     assert scene.snapshot(size=(9, 9))[4, 4, :3].tolist() == [255, 0, 0]
     assert len(mesh_of(scene, ball).indices) == 8
     esper.remove_component(root, Style)
