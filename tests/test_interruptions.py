@@ -217,7 +217,7 @@ def test_a_streamed_source_that_raises_leaves_the_others_to_load(scene, error):
 
 
 def test_a_shader_that_does_not_compile_is_tried_only_once(ctx, monkeypatch):
-    scene, cube = stage(ctx)
+    _, cube = stage(ctx)
     esper.process()
     good, gl = colors_of(ctx.fbo), GL(ctx)
     atom = Atom("//! START Bad\n//! @return color:VEC3_RGB\ncolor = no_such_name;\n//! END Bad")
