@@ -18,6 +18,7 @@ from esper3d.components.snapshot import Snapshot, snapshot
 POSITION, ROTATION, SCALE, DOUBLES = 0, 3, 7, 10
 _ORIGIN, _NO_ROTATION, _UNIT_SCALE = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0), (1.0, 1.0, 1.0)
 IDENTITY = _ORIGIN + _NO_ROTATION + _UNIT_SCALE
+_UNTURNED = np.eye(3)
 
 _THREE, _FOUR, _ROW = Struct("3d"), Struct("4d"), Struct(f"{DOUBLES}d")
 ROW_BYTES, PACKED_IDENTITY = _ROW.size, _ROW.pack(*IDENTITY)
@@ -169,7 +170,8 @@ class Transform:
         store = self._current_store()
         if store is not None:
             world_from_parent = store.parent_world(self._row)
-            parent_from_world = np.linalg.pinv(world_from_parent[:3, :3])
+            axes = world_from_parent[:3, :3]
+            parent_from_world = axes if (axes == _UNTURNED).all() else np.linalg.pinv(axes)  # which is slow
             target, upward = parent_from_world @ (target - world_from_parent[:3, 3]), parent_from_world @ upward
         values = self._read()
         # A negative scale flips the axis that is to be aimed.

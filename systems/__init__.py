@@ -2,6 +2,7 @@
 
 from esper3d.systems.attributes.attribute import Attribute
 from esper3d.systems.attributes.facts import Node
+from esper3d.systems.bulk import Transforms
 from esper3d.systems.errors import SceneError
 from esper3d.systems.foreign import ForeignTree
 from esper3d.systems.hits import Hit, Hits
@@ -40,6 +41,7 @@ __all__ = [
     "SyncProcessor",
     "Tracking",
     "TransformProcessor",
+    "Transforms",
     "View",
     "install",
 ]

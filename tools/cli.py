@@ -14,7 +14,7 @@ import typer
 if TYPE_CHECKING:
     from esper3d.assets import Model
 
-DEMOS = ("city", "solar", "dungeon", "forest", "robots", "shading", "gallery")
+DEMOS = ("city", "solar", "dungeon", "forest", "robots", "shading", "gallery", "game")
 _MODES = ("conservative", "aggressive")
 _DEFAULT_SIZE = "1280x720"
 _LONGEST_SIDE = 16384

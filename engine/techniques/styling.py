@@ -1,7 +1,7 @@
 """What the techniques in one view come to: a style for each instance, and the instances of each technique."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +30,8 @@ class Group(NamedTuple):
     draws: Array  # whose instances are found through lists
 
 
-def joined(setups: Iterable[Setup | None]) -> Setup:
+@lru_cache(256)  # a Setup checks its fields, which is slow for each style of each shadow map
+def joined(setups: tuple[Setup | None, ...]) -> Setup:
     """Outermost first."""
     values, planes = {name: getattr(_PLAIN, name) for name in _INHERITED}, list[Floats]()
     for setup in filter(None, setups):
@@ -74,7 +75,7 @@ class Styling:
             for use, technique in techniques.items()
             if type(technique).prepare is not Technique.prepare
         }
-        styles = [joined(map(setups.get, plan)) for plan in plans]
+        styles = [joined(tuple(map(setups.get, plan))) for plan in plans]
         self.flags = _flags(styles, shot.channel)
         texels = [_record(style, frame.pose[3], shot.channel) for style in styles]
         self.starts = (listed.drawn + np.cumsum([0, *map(len, texels)]))[plan_of]
