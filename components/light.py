@@ -23,7 +23,7 @@ from esper3d.components.tracked import Setting, Tracked, VectorSetting
 KINDS = ("directional", "point", "spot", "area", "ambient", "environment")
 _WHITE = (1.0, 1.0, 1.0)
 _DEFAULTS = {
-    **dict.fromkeys(("range", "ground", "texture", "shadow_size", "shadow_distance")),
+    **dict.fromkeys(("range", "ground", "texture", "shadow_size", "shadow_distance", "shadow_cascades")),
     **{"inner_angle": 0, "outer_angle": 45, "size": 1, "shadows": False},
 }
 
@@ -45,6 +45,12 @@ def _surroundings(name: str, value: Any) -> Texture:
     return value
 
 
+def _count(name: str, value: Any) -> int:
+    if (count := number(name, value)) < 1 or count % 1:
+        raise refusal(name, "a whole number from 1 up", value)
+    return int(count)
+
+
 def _map_side(name: str, value: Any) -> int:
     if not isinstance(value, Integral) or value not in (256, 512, 1024, 2048, 4096):
         raise refusal(name, "256, 512, 1024, 2048 or 4096", value)
@@ -57,7 +63,8 @@ class Light(Tracked):
     A white surface that faces about 3 lux shows as white.
 
     With `shadows`, `shadow_size` is the side of each of its maps, in texels. A directional light's shadows end
-    `shadow_distance` metres from the camera. Where either is `None`, it is chosen for you.
+    `shadow_distance` metres from the camera, and take at most `shadow_cascades` maps. Where any is `None`, it is
+    chosen for you.
     """
 
     __slots__ = ()
@@ -74,6 +81,7 @@ class Light(Tracked):
     shadows = Setting(flag)
     shadow_size = Setting(optional(_map_side))
     shadow_distance = Setting(optional(positive))
+    shadow_cascades = Setting(optional(_count))
 
     def __init__(self) -> None:
         raise TypeError("make a light with " + ", ".join(f"Light.{kind}()" for kind in KINDS))

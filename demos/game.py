@@ -75,8 +75,8 @@ class Game:
 
     def __init__(self, scene: Scene, beetles: int, seed: int) -> None:
         self.scene, self.most_beetles, self.seed, self.lines = scene, beetles, seed, 0
-        self.beetle, self.ball, self.spark = art.beetle(), sphere(1, segments=16), box()
-        self.ring = torus(1.35, 0.035, segments=24)
+        self.beetle, self.ball, self.spark = art.beetle(), sphere(1, segments=24), box()
+        self.ring = torus(1.35, 0.02, segments=32)
         self.embers = np.array([Material(color, unlit=True) for color in ("#fffbe0", "#ffd23c", "#ff7a1a", "#c0fcff")])
         self.paints = np.array([Material(color, roughness=0.25) for color in _COLORS])
         lens = Camera(fov_y=55, near=0.3, far=math.inf, pixel_error=1.5, occlusion=True)
@@ -90,7 +90,7 @@ class Game:
         self.round, self.ship, self.place = esper.create_entity(), Ship(), Transform((0, 0.6, 0))
         self.player = self.spawn(SHIP, self.ship, self.place)
         art.add_ship(self.player)
-        self.follow = FollowControl(self.player, offset=(0, 6, 11), aim=(0, 2.8, -9), lag=0.08, avoid=WALLS)
+        self.follow = FollowControl(self.player, offset=(0, 6, 11), aim=(0, 0.8, -22), lag=0.08, avoid=WALLS)
         esper.add_component(self.camera, self.follow)
         for index, place in enumerate(art.HIVE_PLACES):
             art.add_hive(self.spawn(HIVES, Hive(index), Transform(place)), _COLORS[index])
@@ -170,7 +170,7 @@ class Controls(System):
         game.ship.thrust = axis("a", "d"), axis("s", "w")
         game.ship.firing = "left" in window.buttons | window.clicked or "space" in window.keys
         game.ship.heading -= 0.0025 * across + 2.2 * axis("left", "right") * dt
-        game.follow.aim = x, min(max(y - 0.03 * down + 9 * axis("down", "up") * dt, -4), 6), z
+        game.follow.aim = x, min(max(y - 0.06 * down + 15 * axis("down", "up") * dt, -11), 6), z
 
 
 class Autopilot(System):
@@ -182,7 +182,8 @@ class Autopilot(System):
             x, _, z = min(ways, key=np.linalg.norm)
             distance, bearing = math.hypot(x, z), math.atan2(-x, -z) + 0.17 * math.sin(2.5 * game.time)
             game.ship.heading += math.remainder(bearing - game.ship.heading, math.tau) * 4 * dt
-            game.ship.thrust = (distance < 36) * -0.7, min(max((distance - 32) / 5, -1), 1)
+            must_circle = distance < 36 or self.scene.in_sphere(game.place.position, 3, layers=WALLS).size > 0
+            game.ship.thrust = -0.7 * must_circle, min(max((distance - 32) / 5, -1), 1)
             game.ship.firing = distance < 50
 
 
@@ -238,11 +239,11 @@ class Swarming(System):
 
 class Shooting(System):
     def step(self, game: Game, dt: float) -> None:
-        width, height = self.scene.window.size if self.scene.window else self.scene.size
+        width, height = self.scene.size
         game.ship.reload -= dt
         if game.ship.firing and game.ship.reload <= 0:
             game.ship.reload, muzzle = 0.17, game.place.position + np.array([0, 0.7, 0])
-            aim = self.scene.pick(None, width / 2, height / 2, layers=_SOLID)
+            aim = self.scene.pick(None, width / 2, height / 2, size=(width, height), layers=_SOLID)
             way = aim.point - muzzle if aim else -esper.component_for_entity(game.camera, Transform).world[:3, 2]
             place, shell = Transform(muzzle, scale=(0.16, 0.16, 1.5)), Shell(way * SHELL_SPEED / np.linalg.norm(way))
             place.look_at(muzzle + way)
@@ -315,6 +316,7 @@ class Display(System):
         self.score.text, self.goal.text = f"{game.score:,}", f"Burn the hives: {hives} left"
         self.shield.text, self.bar.text = f"Shield {game.ship.shield}", "I" * math.ceil(game.ship.shield / 3)
         self.bar.color = self.bar.outline = "#5fe8ff" if game.ship.shield > 30 else "#ff5040"
+        self.help.size = min(17, (self.scene.window or self.scene).size[0] / 56)
         self.banner.text, self.help.text = _BANNERS[game.state], _HELP.format(DEBUG_LINES[game.lines])
 
 
@@ -332,7 +334,7 @@ def build(scene: Scene, beetles: int = 4000, seed: int = 1) -> Update:
                 esper.process(TICK)
             scene.clock.automatic = True
 
-    update(3.5)
+    update(3.4)
     return update
 
 

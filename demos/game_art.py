@@ -7,7 +7,7 @@ import esper
 import numpy as np
 
 from esper3d.assets import box, cone, cylinder, gradient_sky, make_lod, sphere, torus
-from esper3d.components import LOD, Layers, Light, Material, Mesh, Occluder, Parent, Shadows, Texture, Transform
+from esper3d.components import LOD, Layers, Light, Material, Mesh, Occluder, Parent, Texture, Transform
 from esper3d.demos import forest_shapes
 from esper3d.demos.procedural import Array, grid_triangles, noise, ramp, srgb, turns_about_y
 from esper3d.systems import Scene
@@ -97,7 +97,9 @@ def add_hive(root: int, color: str) -> None:
 def add_valley(scene: Scene, rng: np.random.Generator) -> None:
     esper.create_entity(*gradient_sky("#2f74d8", HAZE, HAZE))
     esper.create_entity(Light.environment(intensity=0.75))
-    esper.create_entity(_at((0, 0, 0), yaw=-62, pitch=-31), Light.directional("#ffe0b4", 4.6, shadows=True))
+    sun = Light.directional("#ffe0b4", 4.6, shadows=True)
+    sun.shadow_distance, sun.shadow_cascades = 105, 2
+    esper.create_entity(_at((0, 0, 0), yaw=-62, pitch=-31), sun)
 
     side, bumps = np.linspace(-1, 1, 97), noise(rng, (97, 97), (9, 9))
     x, z = np.meshgrid(*[side * (150 + 270 * side**2)] * 2)
@@ -107,22 +109,20 @@ def add_valley(scene: Scene, rng: np.random.Generator) -> None:
     land = Mesh(corners, grid_triangles(97, 97), uvs=corners[:, ::2] / 22, colors=tints**2.2)
     grain = Texture(np.clip(0.9 + 0.08 * noise(rng, (512, 512), (14, 14), 5), 0, 1), wrap="mirror")
     esper.create_entity(land, Material("white", texture=grain, roughness=1))
-    meadow = esper.create_entity(Layers(DECORATION), Shadows(cast=False))
+    plants, matt = esper.create_entity(Layers(DECORATION)), Material("white", roughness=1)
     flowers = forest_shapes.tufts(rng, rng.normal(0, 2.5, (22, 3)) * (1, 0, 1))
     spots = around(RADIUS * np.sqrt(rng.random(260)), rng.uniform(0, math.tau, 260))
-    scene.spawn_many(spots, flowers, Material("white"), turns_about_y(rng.uniform(0, 7, 260)), (1, 0.55, 1), meadow)
-
-    plants = esper.create_entity(Layers(DECORATION))
+    scene.spawn_many(spots, flowers, matt, turns_about_y(rng.uniform(0, 7, 260)), (1, 0.55, 1), plants)
     for shape, count, nearest, farthest in (
-        (forest_shapes.spruce, 900, RADIUS + 8, 260),
-        (forest_shapes.maple, 260, RADIUS + 4, 170),
-        (forest_shapes.birch, 260, RADIUS + 4, 170),
+        (forest_shapes.spruce, 900, RADIUS + 16, 260),
+        (forest_shapes.maple, 260, RADIUS + 15, 170),
+        (forest_shapes.birch, 260, RADIUS + 13, 170),
         (forest_shapes.bush, 200, RADIUS, RADIUS + 10),
     ):
         above = around(rng.uniform(nearest, farthest, count), rng.uniform(0, math.tau, count), 500)
         spots, lod = scene.raycast_many(above, (0, -1, 0), layers=GROUND).point, make_lod(shape(rng), impostor=True)
         turns, sizes = turns_about_y(rng.uniform(0, 7, count)), rng.uniform(0.6, 1.1, (count, 1))
-        scene.spawn_many(spots, lod, Material("white", roughness=1), turns, sizes, plants)
+        scene.spawn_many(spots, lod, matt, turns, sizes, plants)
     _add_ruins(scene, rng)
 
 

@@ -47,7 +47,7 @@ def _follow(
         axes[::2, ::2] = [(math.cos(heading), math.sin(heading)), (-math.sin(heading), math.cos(heading))]
     goal, aim = (target[:3, 3] + axes @ offset for offset in (control.offset, control.aim))
     if control.avoid is not None:
-        pivot, skipped = target[:3, 3] + (0, control.aim[1], 0), (control.target, entity)
+        pivot, skipped = target[:3, 3] + (0, max(control.aim[1], 0), 0), (control.target, entity)
 
         def in_sight(place: Array) -> Array:
             reach = float(np.linalg.norm(place - pivot)) / _CLEAR

@@ -25,6 +25,7 @@ from esper3d.components import (
     Texture,
     Transform,
 )
+from esper3d.engine.gl.shadow_maps import ShadowMaps
 from tests.levels import eye, transform_of
 from tests.pictures import decoded, pixel_rays, quad, unit
 from tests.query_tools import triangles_of
@@ -275,6 +276,20 @@ def test_shadows_switches_casting_and_receiving_for_a_subtree(from_below):
     switches.cast = True
     esper.create_entity(Transform((5, 0.1, 0)), plane(10), Material("white"), Shadows(receive=False))
     assert shaded_area(from_below()) == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize("most", [1, 2])
+def test_fewer_cascades_draw_fewer_maps_and_the_same_shadows(scene, monkeypatch, most):
+    begin, drawn = ShadowMaps._begin, []
+    monkeypatch.setattr(ShadowMaps, "_begin", lambda maps, tile: (drawn.append(tile), begin(maps, tile)))
+    casters, source, camera = still_life(floor=60), lamp((-2, 3, 1)), eye((0, 3, 7), (0, 0, 0))
+    light = esper.component_for_entity(source, Light)
+    light.shadow_distance, light.shadow_cascades = 20, most
+    assert_embree_agrees(scene, camera, source, casters)
+    assert len(drawn) == most
+    for wrong in (0, 1.5, "two"):
+        with pytest.raises(ValueError, match="shadow_cascades"):
+            light.shadow_cascades = wrong
 
 
 def test_shadows_end_at_the_shadow_distance(scene):

@@ -43,9 +43,9 @@ def of_casters(frame: Frame, styling: Styling | None, shapes: Versions, material
     graph, listed, columns = frame.graph, frame.queues, frame.graph.table.columns
     order = listed.rows[: listed.ends[0]].argsort()
     rows, draws = listed.rows[order], listed.draws[listed.draws[:, FIRST] < listed.ends[0]]
-    nodes, lasts = columns.nodes[rows], styling is None or styling.lasts
+    nodes, lasts = columns.nodes.take(rows), styling is None or styling.lasts
     with frame.turning:
-        content = [rows, columns.world[rows], nodes["mesh"], _versions(nodes["mesh"], shapes)]
+        content = [rows, columns.world.take(rows, axis=0), nodes["mesh"], _versions(nodes["mesh"], shapes)]
     content.append(np.repeat(draws[:, LEVEL], draws[:, COUNT])[order])
     if graph.poses is not None:
         starts = np.empty(len(rows), np.float32)

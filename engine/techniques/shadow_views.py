@@ -103,6 +103,8 @@ def _cascades(caster: Caster, axes: Array, frame: Frame, view: Hashable, side: i
         spans, end = _even_spans(lens, depths.nearest, farthest), distance or 1e30
     else:
         spans, end = _growing_spans(lens, depths, distance)
+    if (most := caster.light.shadow_cascades) and len(spans) > most:
+        spans[: len(spans) - most + 1] = [(spans[0][0], spans[-most][1])]
     maps = [_around(span, axes, frame, side, (caster.row, view, span)) for span in spans]
     return Shadow(maps, side, end=end)
 
