@@ -3,6 +3,7 @@
 import codecs
 import os
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -22,16 +23,23 @@ def read_text(path: Path, most_bytes: int) -> str:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    draft = path.parent / f".{uuid.uuid4().hex}.part"
+    write_together({path: content})
+
+
+def write_together(contents: dict[Path, bytes]) -> None:
+    """No file is replaced until all are on the disk; then they are, in their order."""
+    drafts = {path: path.parent / f".{uuid.uuid4().hex}.part" for path in contents}
     try:
-        file = draft.open("xb")
-        try:
-            with file:
-                file.write(content)
+        for path, draft in drafts.items():
+            with draft.open("xb") as file:
+                file.write(contents[path])
                 file.flush()
                 os.fsync(file.fileno())
+        for path, draft in drafts.items():
             os.replace(draft, path)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise type(error)(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()

@@ -73,8 +73,13 @@ class Shapes:
         due, self._due, scopes = sorted(self._due), set(), {0: Scope()}
         # Styles first, since one may give a tessellation.
         for kind in (Style, Shape):
-            for entity in due:
-                self._update(kind, entity, scopes)
+            try:
+                for entity in due:
+                    self._update(kind, entity, scopes)
+            except BaseException:  # such as Ctrl-C in a simplifier
+                self._due.update(due)
+                mirror.shaping_inbox.add(self)
+                raise
             if kind is Style and any(entity in self.applied[Style] for entity in due) and mirror.world.has_changes():
                 self._due.update(due)
                 break

@@ -1,5 +1,6 @@
 """An exception or Ctrl-C in a user's code, or in a long call, leaves the scene usable and no partial file."""
 
+import itertools
 import os
 import signal
 import threading
@@ -9,18 +10,21 @@ import esper
 import numpy as np
 import pytest
 
-from esper3d.assets import box, sphere
+from esper3d.assets import Box, box, sphere
 from esper3d.components import (
     Bounds,
     Camera,
+    Handlers,
     Light,
     Material,
     Occluder,
     Parent,
     Pass,
     Setup,
+    Shape,
     Streamed,
     Technique,
+    Texture,
     Transform,
     ViewPass,
 )
@@ -297,3 +301,43 @@ def test_ctrl_c_in_a_save_leaves_the_folder_as_it_was(scene, tmp_path, monkeypat
     save()
     assert_changes_nothing()
     assert load() is not None
+
+
+@pytest.mark.parametrize("suffix", [".pov", ".rad", ".rib", ".glb"])
+def test_ctrl_c_at_any_file_of_an_export_leaves_the_last_export_whole(scene, tmp_path, monkeypatch, suffix):
+    def files():
+        return {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
+
+    def export(interrupted_at):
+        counter = itertools.count()
+        monkeypatch.setattr(os, "fsync", lambda descriptor: next(counter) == interrupted_at and press_ctrl_c())
+        try:
+            scene.export(None, tmp_path / f"scene{suffix}", size=(8, 8))
+        except KeyboardInterrupt:
+            return False
+        return True
+
+    esper.create_entity(eye := Transform(), Camera())
+    for step in (1, 2):
+        eye.position = (0, 0, 4 * step)
+        esper.create_entity(box(), Material(texture=Texture(np.full((2, 2, 3), 50 * step, np.uint8))))
+        before, index = files(), 0
+        while not export(index):
+            assert files() == before
+            index += 1
+        assert index
+        assert files() != before
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
+def test_a_simplifier_that_raises_costs_no_other_shape_its_mesh(scene, error):
+    fault, handlers = Fault(), Handlers()
+    handlers.add("simplify", Mark, lambda mark, tessellation: fault(box()))
+    root = esper.create_entity(handlers)
+    esper.create_entity(Transform((0, 0, 4)), Camera())
+    bad, good = (esper.create_entity(Shape(each), Parent(root)) for each in (Mark(), Box()))
+    fault.error = error()
+    with pytest.raises((SceneError, KeyboardInterrupt)):
+        esper.process()
+    fault.error = None
+    assert set(scene.view().visible) == ({good} if error is ZeroDivisionError else {bad, good})

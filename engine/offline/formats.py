@@ -1,11 +1,12 @@
 """The back ends by suffix, and putting what they write on the disk."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from esper3d.components.handlers import GLTF, POVRAY, RADIANCE, RENDERMAN
-from esper3d.engine.files import write_atomically
+from esper3d.engine.files import write_together
 from esper3d.engine.offline import gltf, povray, radiance, renderman
 from esper3d.engine.offline.stage import Item, Stage, Written
 
@@ -30,12 +31,18 @@ def format_of(path: Path) -> Format:
 
 
 def save(written: Written, path: Path) -> None:
-    """Each file is replaced whole, and the main one last, so that all it names is there."""
+    """The files are replaced together, and the main one last, so that all it names is there."""
     if path.is_dir() or not path.parent.is_dir():
         raise OSError(f"{path}: cannot be written: {'it is a folder' if path.is_dir() else 'there is no such folder'}")
-    for name, content in written.shared.items():
-        (path.parent / name).parent.mkdir(exist_ok=True)
-        write_atomically(path.parent / name, content)
-    for suffix, content in written.companions.items():
-        write_atomically(path.with_suffix(suffix), content)
-    write_atomically(path, written.content)
+    shared = {path.parent / name: content for name, content in written.shared.items()}
+    companions = {path.with_suffix(suffix): content for suffix, content in written.companions.items()}
+    new_folders = {each.parent for each in shared if not each.parent.is_dir()}
+    try:
+        for folder in new_folders:
+            folder.mkdir(exist_ok=True)
+        write_together(shared | companions | {path: written.content})
+    except BaseException:
+        for folder in new_folders:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
