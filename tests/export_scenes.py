@@ -122,6 +122,15 @@ def bowls():
     camera()
 
 
+def specks_in_a_vast_scene():
+    ball = sphere(segments=100)
+    dense = Mesh(ball.positions, ball.indices)
+    add(at((-1, 0.5, 0), scale=2), dense, Material("gold"))
+    add(at((1.5, -0.5, 0), (0, 0, 1), 30, (1, 2, 1)), dense)
+    add(at((0, 0, 2e6)), box(1000))
+    camera()
+
+
 def cut():
     root = add(ClipPlane((-1, -0.2, -0.3), (1.9, 0, 0)))
     solids(root)
@@ -246,6 +255,49 @@ def shadows():
     camera((0, 4, 4))
 
 
+def jumble(seed):
+    """Features in combinations that nobody chose."""
+    random = np.random.default_rng(seed)
+
+    def either(*options):
+        return options[random.integers(len(options))]
+
+    def mesh():
+        made = either(sphere, box, cone, cylinder, torus, plane)()
+        colors = either(None, random.uniform(0, 0.7, (len(made.positions), 3)))
+        indices = either(made.indices, made.indices[: len(made.indices) // 2 + 1], made.indices[:, ::-1])
+        return either(made, Mesh(made.positions, indices, either(None, made.normals), either(None, made.uvs), colors))
+
+    def material():
+        texture = Texture(
+            QUARTERS[..., :3], wrap=either("repeat", "clamp", "mirror"), filter=either("linear", "nearest")
+        )
+        looks = [{"texture": texture}, {"unlit": True}, {"double_sided": True}, {"emissive": "green"}, {"alpha": 0.7}]
+        looks += [
+            {"emissive_texture": texture},
+            {"alpha_cutoff": 0.5},
+            {"texture_transforms": TextureTransform(scale=3)},
+        ]
+        return Material(
+            "olive", **{name: value for each in looks if random.random() < 0.3 for name, value in each.items()}
+        )
+
+    def place(spread):
+        scale = either(1.3, -1.2, random.uniform(0.7, 1.8, 3) * (1, either(1, -1), 1))
+        return at(random.uniform(-spread, spread, 3), random.normal(size=3), random.uniform(0, 360), scale)
+
+    meshes, materials = [mesh() for _ in range(5)], [material() for _ in range(5)]
+    root = add(at(either((0, 0, 0), (3000, 0, -900), (1e6, 0, 0))))
+    for _ in range(8):
+        extra = either((), (), (Billboard(),), (Fog("green", 0.05),), (ClipPlane(),), (Shadows(cast=False),))
+        group = add(place(2), Parent(root), *extra)
+        add(place(0.3), either(*meshes), either(*materials), Parent(group))
+    add(place(1), Instance(group), Parent(root))
+    add(place(4), either(Light.point, Light.spot, Light.area, Light.directional, Light.ambient)(), Parent(root))
+    lens = either(Camera(50), Camera(50, near=6, far=9), Camera.orthographic(7))
+    camera(random.normal((0, 0, 7), (3, 3, 0)), lens, Parent(root))
+
+
 SILHOUETTES = [
     perspective,
     orthographic,
@@ -255,6 +307,7 @@ SILHOUETTES = [
     instances,
     what_is_shown,
     bowls,
+    specks_in_a_vast_scene,
     cut,
     posed,
 ]

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import esper
@@ -60,7 +61,7 @@ def every_map():
 
 EXACT = [*scenes.SILHOUETTES, scenes.textures, scenes.surfaces, scenes.strokes, every_map]
 EXACT += [scenes.LIGHTS[name] for name in ("directional", "point", "spot")]
-OTHERS = [scenes.fog, scenes.mirror, scenes.SKIES["cube"], camera]
+OTHERS = [partial(scenes.jumble, 0), partial(scenes.jumble, 1), scenes.fog, scenes.mirror, scenes.SKIES["cube"], camera]
 OTHERS += [scenes.LIGHTS[name] for name in ("area", "ambient", "environment")]
 
 
@@ -86,6 +87,16 @@ def test_a_glb_loads_back_as_the_same_picture(scene, tmp_path, build):
     esper.switch_world("loaded")
     load(tmp_path / "a.glb").spawn()
     assert np.mean(np.abs(install().snapshot(size=SIZE) - before).max(axis=2) > 3) < 0.005
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_random_glb_loads_back_with_the_same_depths(scene, tmp_path, seed):
+    scenes.jumble(seed)
+    before = scene.snapshot(size=SIZE, channel="depth")
+    scene.export(None, tmp_path / "a.glb", SIZE)
+    esper.switch_world("loaded")
+    load(tmp_path / "a.glb").spawn()
+    assert np.isclose(install().snapshot(size=SIZE, channel="depth"), before, atol=1e-3).mean() > 0.998
 
 
 @pytest.mark.parametrize("build", [each for each in scenes.SILHOUETTES if each is not scenes.cut])

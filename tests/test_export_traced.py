@@ -53,6 +53,12 @@ def test_silhouettes_match(scene, renderer, build):
     assert max(overlap(ours, theirs[::-1]), overlap(ours, theirs[:, ::-1])) < 0.8
 
 
+@pytest.mark.parametrize("seed", [0, 1, 2, 14])
+def test_random_scenes_match(scene, renderer, seed):
+    scenes.jumble(seed)
+    assert overlap(*silhouettes(scene, renderer)) >= 0.97
+
+
 LOOKS = {each.__name__: each for each in (scenes.textures, scenes.surfaces, scenes.mirror, scenes.fog, scenes.shadows)}
 LOOKS |= scenes.LIGHTS | scenes.SKIES | {"default lights": scenes.perspective}
 

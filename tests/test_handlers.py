@@ -27,7 +27,7 @@ from esper3d.components import (
     Tessellation,
     Transform,
 )
-from esper3d.systems import SceneError, install
+from esper3d.systems import SceneError, esper_world, install
 
 add = esper.create_entity
 TRIANGLE = [(0, 0, 0), (1, 0, 0), (0, 1, 0)]
@@ -299,3 +299,13 @@ def test_a_buffer_is_not_copied_and_is_read_again_with_a_new_shape(scene):
 def test_bad_input_is_refused(make):
     with pytest.raises(ValueError, match=r"must|multiple|has no"):
         make()
+
+
+def test_shapes_work_on_an_esper_that_has_to_be_polled(monkeypatch):
+    monkeypatch.setattr(esper_world, "_hooks_work", lambda: False)
+    scene, tower = install(), add(Shape(Tower(1, "red")), Style(Material("blue")))
+    assert top_of(scene, tower) == 1.5
+    esper.add_component(tower, Shape(Tower(3)))
+    assert top_of(scene, tower) == 2.5
+    esper.remove_component(tower, Shape)
+    assert top_of(scene, tower) == 0

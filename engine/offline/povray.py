@@ -112,6 +112,7 @@ class _Writer:
             texture = self._texture(coat, tile, tint)
         elif content.colors is not None:
             body = self._declared("Mesh", (content, coat), lambda: self._colored_mesh(content, coat))
+            texture = self._texture(coat)  # never seen, but clear backs need one
         else:
             body, texture = self._declared("Mesh", content, lambda: _mesh(content)), self._texture(coat)
         body += f" matrix {_vector(item.world[:3].T)}"
@@ -217,13 +218,18 @@ def _mesh(mesh: Mesh, uvs: Array | None = None, textures: list[str] | None = Non
     # POV-Ray takes a flat triangle's front to be the side from which it runs clockwise.
     indices, point = mesh.indices[:, ::-1].astype(np.int64), "<%.9g,%.9g,%.9g>"
     blocks = [block("vertex_vectors", mesh.positions, point)]
-    smooth: Array = np.zeros(len(indices), bool)
+    normal_indices = indices[:0]
     if mesh.normals is not None:
         has_normal = np.asarray(mesh.normals.any(axis=1))
         smooth = np.asarray(has_normal[indices].all(axis=1))
-        indices = np.concatenate([indices[smooth], indices[~smooth]])  # those with no normals must come last
+        normals, normal_indices = np.where(has_normal[:, None], mesh.normals, 1), indices[smooth]
+        indices = np.concatenate([normal_indices, indices[~smooth]])  # those with no normals must come last
+        # A smooth triangle's front is where its normals point, so any that disagree with its winding are turned.
+        fronts = -geometry.face_normals(mesh.positions[normal_indices].astype(float))
+        if (are_turned := np.einsum("nij,nj->ni", normals[normal_indices], fronts) < 0).any():
+            normals, normal_indices = np.concatenate([normals, -normals]), normal_indices + len(normals) * are_turned
         if smooth.any():
-            blocks.append(block("normal_vectors", np.where(has_normal[:, None], mesh.normals, 1), "<%.6g,%.6g,%.6g>"))
+            blocks.append(block("normal_vectors", normals, "<%.6g,%.6g,%.6g>"))
     if uvs is not None:
         blocks.append(block("uv_vectors", uvs * (1, -1) + (0, 1), "<%.7g,%.7g>"))
     if textures is None:
@@ -231,8 +237,8 @@ def _mesh(mesh: Mesh, uvs: Array | None = None, textures: list[str] | None = Non
     else:
         blocks.append(f"  texture_list {{ {len(textures)},\n" + "\n".join(textures) + " }")
         blocks.append(block("face_indices", np.hstack([indices, which[indices]]), "<%d,%d,%d>,%d,%d,%d"))
-    if smooth.any() and not smooth.all():
-        blocks.append(block("normal_indices", indices[: smooth.sum()], "<%d,%d,%d>"))
+    if len(normal_indices) and not np.array_equal(normal_indices, indices):
+        blocks.append(block("normal_indices", normal_indices, "<%d,%d,%d>"))
     return "mesh2 {\n" + "\n".join(blocks) + "\n}"
 
 

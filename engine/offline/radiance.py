@@ -14,6 +14,7 @@ from esper3d.components import Handlers, Mesh, Placement
 from esper3d.components.checks import Array, choice, numeric_array, require_finite
 from esper3d.components.handlers import RADIANCE
 from esper3d.components.primitives import Cone, Cylinder, Sphere
+from esper3d.engine.handlers import geometry
 from esper3d.engine.offline import pictures, surroundings
 from esper3d.engine.offline.items import uniform_scale
 from esper3d.engine.offline.octree import Primitive, frozen_octree
@@ -25,6 +26,7 @@ from esper3d.engine.offline.text import numbers, origin_note, plain
 _SURFACES = ("sphere", "bubble", "polygon", "cone", "cup", "cylinder", "tube", "ring")
 _SUN_DEGREES = 0.533
 _FEWEST_SAVED = 24  # triangles, for which an instance is worth a file
+_CROWD, _SMALLEST_LOOSE = 64, 2e-3  # triangles; and a share of the scene's size
 
 
 def write(stage: Stage, items: Iterable[Item]) -> Written:
@@ -35,7 +37,7 @@ def write(stage: Stage, items: Iterable[Item]) -> Written:
         primitives += _lamp(lamp, f"lamp{index}.{plain(lamp.name)}", stage, degrees, reach)
     view = _view(stage)
     options = f"-x {stage.size[0]} -y {stage.size[1]} -pa 0 -av {numbers(ambience.even * stage.exposure)}"
-    options += " -ab 0 -ps 1 -dj 0.7 -ds 0.2 -dt 0 -dc 1 -lr 16 -lw 0.0005"
+    options += " -ab 0 -ps 1 -dj 0.7 -ds 0.3 -dt 0 -dc 1 -lr 16 -lw 0.0005"
     notes = [
         "Written by esper3d. Render it in its own folder, with the view and the options that lie beside it:",
         "  oconv NAME.rad > NAME.oct; rpict -vf NAME.vf @NAME.opt NAME.oct > NAME.hdr",
@@ -43,7 +45,7 @@ def write(stage: Stage, items: Iterable[Item]) -> Written:
         *origin_note(stage.origin),
     ]
     texts = [*(f"# {note}" for note in notes), "", *(each.text() for each in primitives)]
-    texts += (each.text() for each in _objects(list(items), files, stage))
+    texts += (each.text() for each in _objects(list(items), files, stage, reach))
     return Written("\n".join(texts).encode(), files, {".vf": f"rvu {view}\n".encode(), ".opt": f"{options}\n".encode()})
 
 
@@ -93,7 +95,7 @@ def _lamp(lamp: Lamp, name: str, stage: Stage, degrees: float, reach: float) -> 
     yield Primitive(f"{name}.light", surface[0], name, (), surface[1])
 
 
-def _objects(items: list[Item], files: SideFiles, stage: Stage) -> Iterator[Primitive]:
+def _objects(items: list[Item], files: SideFiles, stage: Stage, reach: float) -> Iterator[Primitive]:
     scales = [uniform_scale(item.world) if isinstance(item.content, Mesh) else None for item in items]
     uses = Counter((item.content, item.coat) for item, scale in zip(items, scales, strict=True) if scale)
     surfaces, octrees = Surfaces(files, stage), dict[tuple[Mesh, Coat], str | None]()
@@ -102,13 +104,21 @@ def _objects(items: list[Item], files: SideFiles, stage: Stage) -> Iterator[Prim
         if not isinstance(item.content, Mesh):
             yield from surfaces.coated(item.coat, name, _checked(item.content))
             continue
-        if scale and key not in octrees and (uses[key] - 1) * len(item.content.indices) >= _FEWEST_SAVED:
+        count, world = len(item.content.indices), item.world
+        # oconv divides a scene only so far, and fails if too much is left in one cell. An instance has its own cells.
+        span = np.abs(world[:3, :3]).max() * max(item.content.bounds._half_size) if count >= _CROWD else reach
+        is_speck = span < reach * _SMALLEST_LOOSE
+        if is_speck and not scale:
+            linear, world, scale = world.copy(), np.eye(4), 1
+            linear[:3, 3], world[:3, 3] = 0, item.world[:3, 3]
+            key = (geometry.joined([(item.content, linear)]), item.coat)
+        if scale and key not in octrees and (is_speck or (uses[key] - 1) * count >= _FEWEST_SAVED):
             octree = frozen_octree(list(surfaces.afresh().triangles(*key, np.eye(4), "face")))
             octrees[key] = None if octree is None else files.add(octree, ".oct")
         if scale and (file := octrees.get(key)):
-            yield Primitive("void", "instance", name, (file, *_transform(item.world, scale).split()))
+            yield Primitive("void", "instance", name, (file, *_transform(world, scale).split()))
         else:
-            yield from surfaces.triangles(*key, item.world, name)
+            yield from surfaces.triangles(*key, world, name)
 
 
 def _checked(given: Any) -> Iterator[tuple[str, list[float]]]:

@@ -79,6 +79,7 @@ def _run_radiance(path: Path, size: tuple[int, int], samples: int) -> Array:
     times = max(1, min(round(samples**0.5), int((_MOST_SAMPLED_PIXELS / (width * height)) ** 0.5), 32000 // max(size)))
     path.with_name("scene.oct").write_bytes(run("oconv", "-w", path.name))
     options = ["-vf", f"{path.stem}.vf", f"@{path.stem}.opt", "-x", str(width * times), "-y", str(height * times)]
+    options += ["-ps", str(times), "-pt", "0.02"]  # where a pixel is even, one ray serves for it
     path.with_name("picture.hdr").write_bytes(run("rpict", *options, "-pj", "0", "-w", "scene.oct"))
     light = np.frombuffer(run("pvalue", "-h", "-H", "-df", "picture.hdr"), np.float32).reshape(-1, 3)
     # Channels share an exponent, and one of zero comes back as half a step. In sRGB that would show.
