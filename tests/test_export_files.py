@@ -29,6 +29,7 @@ from esper3d.components import (
     Texture,
     TextureTransform,
 )
+from esper3d.engine import HandlerError
 from esper3d.systems import SceneError, install
 from esper3d.tools.cli import main
 from tests import export_scenes as scenes
@@ -153,6 +154,14 @@ def test_a_subtree_overrides_a_back_ends_handler(scene, tmp_path):
     table.add("radiance", Sphere, lambda shape, placement: [("!ls", [1])])
     with pytest.raises(ValueError, match="type of a Radiance surface"):
         scene.export(None, tmp_path / "a.rad")
+
+
+def test_a_shape_that_only_opengl_handles_is_named(scene, tmp_path):
+    camera()
+    add(Shape(1j), Handlers().add("opengl", complex, lambda *_: box()))
+    with pytest.raises(HandlerError, match="no 'renderman' handler and no simplifier takes a complex"):
+        scene.export(None, tmp_path / "a.rib")
+    assert not list(tmp_path.iterdir())
 
 
 def test_an_attribute_may_mean_something_else_to_one_back_end(scene, tmp_path):
