@@ -5,7 +5,7 @@ import math
 import esper
 import numpy as np
 
-from esper3d.components import Camera, FlyControl, Transform
+from esper3d.components import Camera, FlyControl, Fog, Transform
 from esper3d.demos.forest_land import FLIGHT_RADIUS, Land
 from esper3d.demos.forest_levels import Levels
 from esper3d.demos.forest_plants import Plants
@@ -22,7 +22,8 @@ def build(scene: Scene, trees: int = 70_000, seed: int = 1, color_by_level: bool
     """Fill the scene with about so many trees, and return what flies over them."""
     rng = np.random.default_rng(seed)
     land = Land(rng)
-    land.spawn(Plants(scene, land, trees, rng).singles, rng)
+    Plants(scene, land, trees, rng)
+    land.spawn(rng)
     spawn_sky(np.random.default_rng(seed))
     scene.streaming.budget = _GRASS_BUDGET
     flight = _Flight(scene, land)
@@ -48,7 +49,7 @@ class _Flight:
         self._scene, self._land, self._transform = scene, land, Transform()
         self._angle, self._automatic = 0.0, True
         lens = Camera(fov_y=48, near=1, far=math.inf, pixel_error=2, min_pixels=3)
-        self.camera = esper.create_entity(self._transform, lens, FlyControl(speed=25))
+        self.camera = esper.create_entity(self._transform, lens, FlyControl(speed=25), Fog("#a4c2e4", 1 / 6500, 400))
         self.fly(0)
 
     def fly(self, seconds: float) -> None:

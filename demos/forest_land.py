@@ -4,10 +4,9 @@ import math
 
 import esper
 import numpy as np
-from PIL import Image, ImageDraw, ImageFilter
+from PIL import Image
 
 from esper3d.components import Material, Mesh, Texture
-from esper3d.demos.forest_sky import HAZE, TO_SUN, haze
 from esper3d.demos.procedural import Array, blend, grid_triangles, noise, ramp, srgb
 
 FLIGHT_RADIUS = 330  # metres from the middle of the lake
@@ -19,11 +18,6 @@ def _metres(steps: Array) -> Array:
     """Spreads 0 to 1 over the map. Vertices and texels crowd in the middle, where the camera is."""
     metres: Array = _EDGE * np.sinh(_CROWDING * (2 * steps - 1)) / np.sinh(_CROWDING)
     return metres
-
-
-def _steps(metres: Array) -> Array:
-    steps: Array = 0.5 + np.arcsinh(metres / _EDGE * np.sinh(_CROWDING)) / (2 * _CROWDING)
-    return steps
 
 
 class _Waves:
@@ -65,23 +59,17 @@ class Land:
         cover: Array = np.clip(1.5 * self._woods(x, z) + 1.4, 0, 1) * (1 - 0.93 * glade)
         return cover * np.clip(self.height(x, z) / 2 - 0.7, 0, 1)
 
-    def spawn(self, trees: Array, rng: np.random.Generator) -> None:
-        """The ground, with the shadows of the trees at these places painted on."""
+    def spawn(self, rng: np.random.Generator) -> None:
         uvs = np.stack(np.meshgrid(*[np.linspace(0, 1, _VERTICES)] * 2), axis=-1)
         points = self.places(_metres(uvs))
         points[..., 1] = np.maximum(points[..., 1], 0)
         normals = np.cross(np.gradient(points, axis=0), np.gradient(points, axis=1))
         normals /= np.linalg.norm(normals, axis=-1, keepdims=True)
         triangles = grid_triangles(_VERTICES, _VERTICES)
-        # The haze takes its share from the vertex colours, and gives it back as emitted light.
-        air = haze(np.hypot(points[..., 0], points[..., 2]))
-        clear = np.repeat(1 - air.reshape(-1, 1), 3, axis=1)
-        mesh = Mesh(points.reshape(-1, 3), triangles, normals.reshape(-1, 3), uvs.reshape(-1, 2), clear)
-        glow = Texture((air[..., None] * HAZE) ** (1 / 2.2), wrap="clamp")
-        paint = Texture(self._paint(trees, rng), wrap="clamp", mipmaps=False)
-        esper.create_entity(mesh, Material(texture=paint, roughness=1, emissive="white", emissive_texture=glow))
+        mesh = Mesh(points.reshape(-1, 3), triangles, normals.reshape(-1, 3), uvs.reshape(-1, 2))
+        esper.create_entity(mesh, Material(texture=Texture(self._paint(rng), wrap="clamp", mipmaps=False), roughness=1))
 
-    def _paint(self, trees: Array, rng: np.random.Generator) -> Array:
+    def _paint(self, rng: np.random.Generator) -> Array:
         shape = (_TEXELS, _TEXELS)
         x, z = np.meshgrid(*[_metres((np.arange(_TEXELS // 3) + 0.5) * 3 / _TEXELS).astype(np.float32)] * 2)
         height, woods, out = (
@@ -95,18 +83,5 @@ class Land:
         picture = blend(picture, srgb("#8a8880"), (height + 90 * patches - 720) / 120)
         picture = blend(picture, srgb("#ffffff"), (height + 90 * patches - 880) / 50)
         picture = blend(picture, srgb("#c0b48c"), (1.3 + 0.6 * patches - height) * 2 * (out < 600))
-        picture = blend(picture, picture * (0.45, 0.55, 0.68), _shadows(trees))
         water = ramp(height + 0.7 * patches, {-13: "#4f88bc", -4: "#3f7c9c", 0: "#5f9690"})
         return np.clip(blend(picture, water, -5 * height), 0, 1)
-
-
-def _shadows(trees: Array) -> Array:
-    sheet = Image.new("L", (_TEXELS, _TEXELS))
-    pen = ImageDraw.Draw(sheet)
-    near = trees[np.hypot(trees[:, 0], trees[:, 2]) < 1000][:, ::2]
-    for height, radius in ((1.5, 1.5), (5, 3), (8, 3), (11, 1.8)):
-        middles = near - TO_SUN[::2] / TO_SUN[1] * height
-        for box in (_steps(np.hstack([middles - radius, middles + radius])) * _TEXELS - 0.5).round().tolist():
-            pen.ellipse(box, 235)
-    cover: Array = np.asarray(sheet.filter(ImageFilter.GaussianBlur(0.8))) / 255
-    return cover

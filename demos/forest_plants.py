@@ -10,7 +10,6 @@ from esper3d.assets import make_lod
 from esper3d.components import LOD, Bounds, Material, Mesh, Proxy, Streamed, Transform
 from esper3d.demos import forest_shapes as shapes
 from esper3d.demos.forest_land import FLIGHT_RADIUS, Land
-from esper3d.demos.forest_sky import hazy_materials
 from esper3d.demos.procedural import Array, turns_about_y
 from esper3d.systems import Scene
 
@@ -26,8 +25,9 @@ class Plants:
         species = (shapes.spruce, shapes.oak, shapes.birch, shapes.maple)
         self._species = [make_lod(shape(rng), fade=True, impostor=True) for shape in species]
         self._outlines = {lod: shapes.outline(lod.levels[0].mesh) for lod in self._species}
-        self.singles = self._plant_singles(trees // 6)
-        self._plant_groves((trees - len(self.singles)) // _GROVE_TREES + 1)
+        self._shades = np.array([Material((shade,) * 3, roughness=1) for shade in (0.7, 0.8, 0.9, 1)])
+        singles = self._plant_singles(trees // 6)
+        self._plant_groves((trees - len(singles)) // _GROVE_TREES + 1)
         for shape, count in ((shapes.bush, trees // 16), (shapes.rock, trees // 60)):
             places = self._scatter(count, 0, 650, in_the_open=0.8)
             self._spawn(places, make_lod(shape(rng), fade=True, impostor=True), rng.uniform(0.4, 1.4, (count, 1)))
@@ -47,8 +47,12 @@ class Plants:
         kinds = np.digitize(stands + self._rng.normal(0, 0.5, len(stands)), [0.05, 0.85, 1.3])
         return [self._species[kind] for kind in kinds]
 
+    def _pick_shades(self, count: int) -> Array:
+        shades: Array = self._shades[(self._rng.random(count) * len(self._shades)).astype(int)]
+        return shades
+
     def _spawn(self, places: Array, lods: LOD | list[LOD], sizes: Array) -> None:
-        materials = hazy_materials(places, self._rng.uniform(0.65, 1, len(places)))
+        materials = self._pick_shades(len(places))
         turns = turns_about_y(self._rng.uniform(0, 2 * np.pi, len(places)))
         self._scene.spawn_many(places, lods, materials, turns, np.repeat(sizes, 3, axis=1))
 
@@ -66,7 +70,7 @@ class Plants:
         east, south = ((height(x + a, z + b) - height(x - a, z - b)) / 50 for a, b in ((25, 0), (0, 25)))
         slopes, bearings = np.rint(np.hypot(east, south) / _SLOPE_STEP), np.arctan2(east, south)
         leafy = self._land.stands(x / 2, z / 2) > 0.1
-        materials = hazy_materials(middles, self._rng.uniform(0.7, 1, len(middles)))
+        materials = self._pick_shades(len(middles))
         groves = self._scene.spawn_many(middles, rotations=turns_about_y(bearings))
 
         pattern = functools.cache(self._pattern)

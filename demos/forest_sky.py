@@ -1,34 +1,12 @@
-"""Afternoon light, clouds and haze."""
-
-import functools
+"""Afternoon light and clouds."""
 
 import esper
 import numpy as np
 
 from esper3d.components import Light, Material, Mesh, Queue, Texture, Transform
-from esper3d.demos.procedural import Array, blend, grid_triangles, noise, ramp, srgb
+from esper3d.demos.procedural import Array, blend, grid_triangles, noise, ramp
 
 TO_SUN = np.array([-0.8, 0.52, 0.3])
-HAZE = srgb("#a4c2e4") ** 2.2  # linear
-_HAZE_METRES, _HAZE_STEPS = 6500, 80
-
-
-def haze(metres: Array) -> Array:
-    """How much of a colour the air replaces, this far from the middle of the map, where the camera stays."""
-    share: Array = 1 - np.exp(-np.maximum(metres - 400, 0) / _HAZE_METRES)
-    return share
-
-
-def hazy_materials(places: Array, shades: Array) -> list[Material]:
-    """A material for each place, from a small set. Colours and factors cost no draw calls."""
-
-    @functools.cache
-    def material(step: int, shade: float) -> Material:
-        share = step / _HAZE_STEPS
-        return Material(np.full(3, shade * (1 - share)), roughness=1, emissive=HAZE * share)
-
-    steps = np.rint(haze(np.hypot(places[:, 0], places[:, 2])) * _HAZE_STEPS)
-    return list(map(material, steps.tolist(), shades.round(1).tolist()))
 
 
 def spawn_sky(rng: np.random.Generator) -> None:
@@ -48,9 +26,10 @@ def spawn_sky(rng: np.random.Generator) -> None:
     texture = Texture(picture, wrap=("repeat", "clamp"), mipmaps=False)
     esper.create_entity(dome, Material(texture=texture, unlit=True, queue=Queue.BACKGROUND))
 
-    sun = Transform()
+    sun, light = Transform(), Light.directional("#ffe6bc", 4.8, shadows=True)
+    light.shadow_distance, light.shadow_cascades = 750, 2
     sun.look_at(-TO_SUN)
-    esper.create_entity(sun, Light.directional("#ffe6bc", 4.4))
+    esper.create_entity(sun, light)
     esper.create_entity(Light.ambient("#bcd2f5", 1.5, ground="#8a9470"))
 
 

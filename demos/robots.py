@@ -11,25 +11,22 @@ from esper3d.components import (
     Camera,
     Hidden,
     Instance,
-    Layers,
     Light,
     Material,
-    Mesh,
     OrbitControl,
     Parent,
-    Queue,
     Texture,
     Transform,
 )
-from esper3d.demos.procedural import srgb
+from esper3d.demos.procedural import blend, srgb
 from esper3d.demos.robots_arm import Arm
-from esper3d.demos.robots_selection import DECORATION, Selection
+from esper3d.demos.robots_selection import Selection
 from esper3d.demos.showing import Update, show
 from esper3d.systems import Scene, install
 
 _PITCH = 4.2  # metres between robots
 _PAINTS = ("#ff6a13", "#ff6a13", "#ffb514", "#eef1f5")  # of rows, in turn
-_FLOOR, _SHADOW = "#414f68", "#283246"
+_FLOOR = "#414f68"
 _TO_SUN = (-0.75, 1, 0.2)
 _START = 2.45  # seconds into the arm's work
 
@@ -42,13 +39,14 @@ def build(scene: Scene, columns: int = 40, rows: int = 25) -> Update:
         place = Transform((column * _PITCH, 0, -row * _PITCH))
         place.rotate((0, 1, 0), 180 * (row % 2))
         robots.append(esper.create_entity(place, Instance(arm.root), paints[row % len(paints)], Parent(hall)))
-    _add_shadows(hall)
     _add_floor(columns, rows)
 
-    for source, color, lux in ((_TO_SUN, "#fff3e0", 2.6), ((0.1, 0.3, 1), "#e4ecff", 1.5)):
+    sun = Light.directional("#fff3e0", 2.9, shadows=True)
+    sun.shadow_distance, sun.shadow_cascades = 60, 2  # every robot moves, so each map is drawn in each frame
+    for source, light in ((_TO_SUN, sun), ((0.1, 0.15, 1), Light.directional("#e4ecff", 1.4))):
         lamp = Transform(source)
         lamp.look_at((0, 0, 0))
-        esper.create_entity(lamp, Light.directional(color, lux))
+        esper.create_entity(lamp, light)
     esper.create_entity(Light.ambient("#cfdfff", 1.1, ground="#566078"))
     esper.create_entity(*gradient_sky("#141b2b", "#8494b3", _FLOOR))
     first = columns // 4  # the robot of the front row that is selected at the start
@@ -69,33 +67,14 @@ def build(scene: Scene, columns: int = 40, rows: int = 25) -> Update:
     return update
 
 
-def _add_shadows(hall: int) -> None:
-    """One more instance, of the whole hall: sheared along the sunlight, pressed flat, and painted over."""
-    floor_from_hall, outer, inner = np.eye(3), np.eye(4), np.eye(4)
-    floor_from_hall[:, 1] = -_TO_SUN[0] / _TO_SUN[1], 0.001, -_TO_SUN[2] / _TO_SUN[1]
-    turn, scale, inner[:3, :3] = np.linalg.svd(floor_from_hall)  # one `Transform` cannot shear, but two can
-    outer[:3, :3] = turn * scale
-    above, below = Transform(), Transform()
-    above.matrix, below.matrix = outer, inner
-    shade = esper.create_entity(above, Material(_SHADOW, unlit=True, override=True), Layers(DECORATION))
-    esper.create_entity(below, Instance(hall), Parent(shade))
-
-
 def _add_floor(columns: int, rows: int) -> None:
-    """The markings are a translucent sheet above the shadows, so they show in both light and shade."""
     middle, ground = np.array([columns - 1, 0, 1 - rows]) * _PITCH / 2, plane((columns * _PITCH, rows * _PITCH))
-    esper.create_entity(Transform(middle - (0, 0.02, 0)), ground, Material(_FLOOR, unlit=True))
-
     across, along = np.abs(np.meshgrid(*[np.linspace(-0.5, 0.5, 256)] * 2))
     far, near = np.maximum(across, along), np.minimum(across, along)
-    tile = np.empty((256, 256, 4))
-    tile[...] = (*srgb("#c8d8f5"), 0)
-    tile[far > 0.496, 3] = 0.16
-    tile[(abs(far - 0.45) < 0.006) & (near > 0.33) & (near < 0.456), 3] = 0.4
-    assert ground.uvs is not None
-    sheet = Mesh(ground.positions, ground.indices, uvs=ground.uvs * (columns, rows))
-    ink = Material(texture=Texture((255 * tile).astype(np.uint8)), unlit=True, queue=Queue.TRANSLUCENT)
-    esper.create_entity(Transform(middle + np.array([0, 0.015, 0])), sheet, ink, Layers(DECORATION))
+    corners = (abs(far - 0.45) < 0.006) & (near > 0.33) & (near < 0.456)
+    tile = blend(srgb(_FLOOR), srgb("#c8d8f5"), 0.2 * (far > 0.496) + 0.5 * corners)
+    ground.update(uvs=np.asarray(ground.uvs) * (columns, rows))
+    esper.create_entity(Transform(middle), ground, Material("white", texture=Texture(tile), roughness=1))
 
 
 if __name__ == "__main__":

@@ -192,8 +192,8 @@ def test_a_key_colours_the_forest_by_level_and_back_without_stopping_the_flight(
     colored = scene.snapshot(size=(640, 360))
 
     def pixels_of(label, picture):
-        """Those above the legend with about the label's hue."""
-        hue, saturation, _ = np.asarray(Image.fromarray(picture[:320, :, :3]).convert("HSV"), int).T
+        """Those below the legend with about the label's hue."""
+        hue, saturation, _ = np.asarray(Image.fromarray(picture[50:, :, :3]).convert("HSV"), int).T
         wanted = Image.new("RGB", (1, 1), forest_levels.COLORS[label]).convert("HSV").getpixel((0, 0))[0]
         return ((abs(hue - wanted) < 6) & (saturation > 150)).sum()
 
