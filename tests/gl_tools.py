@@ -64,8 +64,7 @@ class GL:
         return {kind: sum(map(exists, range(1, highest))) for kind, exists in tests.items()}
 
     def live_programs(self, highest=6000):
-        """With the shaders that they are linked from."""
-        return sum(self.IsProgram(name) or self.IsShader(name) for name in range(1, highest))
+        return sum(map(self.IsProgram, range(1, highest)))
 
 
 class Traffic:

@@ -72,6 +72,7 @@ class Device:
             oldest = self._targets.pop(next(iter(self._targets)))
             self.garbage += (oldest.framebuffer, oldest.color, oldest.depth)
         self._targets_in_use.clear()
+        self.programs.end_turn()
         while self.garbage:
             self.garbage.pop().release()
 

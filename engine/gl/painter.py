@@ -34,8 +34,8 @@ class PassState(NamedTuple):
 class Painter:
     def __init__(self, device: Device, graph: Graph, uploads: Uploads, atlas: Atlas) -> None:
         self._device, self._graph, self._uploads, self._atlas = device, graph, uploads, atlas
-        # A version of the pipelines, their table, and by their place in it the programs that read time.
-        self._tables: dict[tuple[Flags, PassState | None], tuple[int, Array, dict[int, Any]]] = {}
+        # A version of the pipelines and programs, their table, and by their place in it the programs that read time.
+        self._tables: dict[tuple[Flags, PassState | None], tuple[tuple[int, int], Array, dict[int, Any]]] = {}
 
     def make_room(self) -> None:
         sets = self._graph.materials.texture_sets
@@ -60,12 +60,12 @@ class Painter:
 
     def draw(self, draws: Array, flags: Flags, time: float, state: PassState | None = None) -> None:
         device, uploads, materials = self._device, self._uploads, self._graph.materials
-        known = self._tables.get((flags, state))
-        if known is None or known[0] != materials.pipelines.version:
+        known, version = self._tables.get((flags, state)), (materials.pipelines.version, device.programs.era)
+        if known is None or known[0] != version:
             if len(self._tables) > _TABLES_KEPT:
                 self._tables.clear()
             table = np.zeros(drawing.KINDS * materials.pipelines.slots.end, drawing.PROGRAM)
-            known = self._tables[flags, state] = (materials.pipelines.version, table, {})
+            known = self._tables[flags, state] = (version, table, {})
         _, programs, timed = known
         for place, program in timed.items():
             if place // drawing.KINDS in materials.pipelines.keys:

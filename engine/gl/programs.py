@@ -2,7 +2,7 @@
 
 import re
 import weakref
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
 import moderngl
@@ -34,7 +34,7 @@ _UNITS = {
 }
 _SIDE_PASSES = {"PAINTED", "SHADOW_CHANNEL"}
 _COLOURLESS = {*_SIDE_PASSES, *(f"{name}_CHANNEL" for name in ("INSTANCE", "ENTITY", "DEPTH", "UV"))}
-_FAULTS_KEPT = 32
+_FAULTS_KEPT, _PROGRAMS_AN_ERA = 32, 128
 _PLAIN = built_in.Recipe((), "BaseColor")
 TILE_LAYERS = ("e3_tile_colors", "e3_tile_glows", "e3_tile_slopes", "e3_tile_depths")
 # Mesa writes `0:12(5): error: …`, NVIDIA `0(12) : error C0000: …`, and AMD, Intel and Apple `ERROR: 0:12: …`.
@@ -94,20 +94,42 @@ def _with_own_flags(pipeline: Pipeline, flags: Flags) -> Flags:
     return flags if "TILE" in flags else flags | {name for name, holds in own.items() if holds}
 
 
+def _discard(known: dict[Flags | str, Program], garbage: list[Any], but: Container[int] = ()) -> None:
+    unused = {key: each.program for key, each in known.items() if each.program.glo not in but}
+    garbage += [program for key, program in unused.items() if isinstance(key, str)]
+    for key in unused:
+        del known[key]
+
+
 class Programs:
-    """A context's programs. Each goes with the last tree that has its code."""
+    """A context's programs. Each goes with the last tree that has its code, or after an era in which it was not used.
+
+    Features combine into thousands of programs, of a megabyte or more each. Whoever keeps one must ask for it again in
+    each `era`.
+    """
 
     def __init__(self, ctx: moderngl.Context, garbage: list[Any]) -> None:
         self._ctx, self._garbage = ctx, garbage
         # By flags; and by source, since most flags change few programs.
         self._by_code = weakref.WeakKeyDictionary[Code, dict[Flags | str, Program]]()
+        self.era, self._built = 0, 0
+        self._used: set[int] = set()
+
+    def end_turn(self) -> None:
+        if self._built >= _PROGRAMS_AN_ERA:
+            for known in self._by_code.values():
+                _discard(known, self._garbage, but=self._used)
+            self.era, self._built, self._used = self.era + 1, 0, set()
 
     def get(self, pipeline: Pipeline, flags: Flags) -> Program:
         """`flags` are those of the pass, which the files in `shading/stages/` test."""
         # A user's tree is compiled for every snapshot, so that its faults show in any.
         if pipeline.is_solid and not flags.isdisjoint(_COLOURLESS if pipeline.recipe else _SIDE_PASSES):
             pipeline = pipeline._replace(code=built_in.woven(_PLAIN).code, recipe=pipeline.recipe and _PLAIN)
-        known, flags = self._by_code.setdefault(pipeline.code, {}), _with_own_flags(pipeline, flags)
+        known, flags = self._by_code.get(pipeline.code), _with_own_flags(pipeline, flags)
+        if known is None:
+            known = self._by_code[pipeline.code] = {}
+            weakref.finalize(pipeline.code, _discard, known, self._garbage).atexit = False
         if flags not in known:
             code, samplers = pipeline.code, pipeline.code.samplers
             if pipeline.recipe is not None and "TILE" in flags:
@@ -117,8 +139,9 @@ class Programs:
             stages = assemble(code, flags)
             if (source := text_of(stages.vertex + stages.fragment)) not in known:
                 known[source] = self._build(stages, samplers)
-                weakref.finalize(pipeline.code, self._garbage.append, known[source].program).atexit = False
+                self._built += 1
             known[flags] = known[source]
+        self._used.add(known[flags].program.glo)
         return known[flags]
 
     def _build(self, stages: Stages, samplers: Sequence[str]) -> Program:
