@@ -16,38 +16,54 @@ from esper3d.systems import Scene, install
 SIZE, OBJECTS, LAMPS = (640, 360), 900, 500
 SAMPLES = (1, 4)
 EFFECTS = ("one sun", f"and {LAMPS} lamps", "shadows, still", "shadows, camera moves", "shadows, one caster moves")
-_EYE, _SUN, _SUN_LUX, _AMBIENT_LUX, _ROUGHNESS = np.array((0, 22, 34.0)), np.array((2, 3, 1.5)), 2.0, 0.6, 0.6
+_EYE, _SUN, _SUN_LUX, _SKY, _GROUND = (
+    np.array((0, 22, 34.0)),
+    np.array((2, 3, 1.5)),
+    2.0,
+    (0.6, 0.7, 0.9),
+    (0.3, 0.2, 0.1),
+)
 
 _VERTEX = """#version 330 core
-in vec3 position, normal, tint;
+in vec3 position, normal;
 in mat4 world_from_object;
+in vec4 color_metallic, glow_roughness;
 uniform mat4 clip_from_world;
 out vec3 place, smooth_normal;
-flat out vec3 color;
+flat out vec4 first, second;
 
 void main() {
     place = (world_from_object * vec4(position, 1.0)).xyz;
     smooth_normal = mat3(world_from_object) * normal;
-    color = tint;
+    first = color_metallic;
+    second = glow_roughness;
     gl_Position = clip_from_world * vec4(place, 1.0);
 }
 """
-# For one sun, and surfaces that are no metal and never near white.
+# The same model and tone curve; but only for one sun, a perspective camera, and unscaled meshes that have normals.
 _FRAGMENT = """#version 330 core
-uniform vec3 eye, to_sun;
-uniform float sun, ambient, roughness;
+uniform vec3 eye, to_sun, sun, sky, ground;
 in vec3 place, smooth_normal;
-flat in vec3 color;
+flat in vec4 first, second;
 out vec4 result;
+
+float fifth(float x) {
+    return x * x * x * x * x;
+}
 
 void main() {
     vec3 n = normalize(smooth_normal), v = normalize(eye - place), h = normalize(to_sun + v);
-    float nl = max(dot(n, to_sun), 0.0), nv = max(dot(n, v), 1e-4), nh = max(dot(n, h), 0.0);
-    float a2 = roughness * roughness * roughness * roughness, d = nh * nh * (a2 - 1.0) + 1.0;
-    float ggx = a2 / (d * d) * 0.5 / (nl * sqrt(mix(nv * nv, 1.0, a2)) + nv * sqrt(mix(nl * nl, 1.0, a2)));
-    float fresnel = mix(0.04, 1.0, pow(max(1.0 - dot(h, v), 0.0), 5.0));
-    float sheen = mix(0.04, 1.0 - roughness, pow(max(1.0 - nv, 0.0), 5.0));
-    result = vec4(ambient * mix(color, vec3(1.0), sheen) + sun * nl * mix(color, vec3(ggx), fresnel), 1.0);
+    vec3 diffuse = first.rgb * (1.0 - first.a), f0 = mix(vec3(0.04), first.rgb, first.a);
+    float nl = max(dot(n, to_sun), 0.0), nv = max(dot(n, v), 1e-4), nh = max(dot(n, h), 0.0), r = second.a;
+    float a2 = r * r * r * r, d = nh * nh * (a2 - 1.0) + 1.0, blur = mix(0.05, 1.0, r);
+    float ggx = a2 * 0.5 / (d * d * (nl * sqrt(mix(nv * nv, 1.0, a2)) + nv * sqrt(mix(nl * nl, 1.0, a2))));
+    vec3 fresnel = mix(f0, vec3(1.0), fifth(1.0 - dot(h, v))), sheen = mix(f0, max(vec3(1.0 - r), f0), fifth(1.0 - nv));
+    vec3 mirrored = mix(ground, sky, smoothstep(-blur, blur, reflect(-v, n).y));
+    vec3 light = mix(mix(ground, sky, n.y * 0.5 + 0.5) * diffuse, mirrored, sheen) + second.rgb;
+    light += sun * nl * mix(diffuse, vec3(ggx), fresnel);
+    float peak = max(light.r, max(light.g, light.b)), shown = 0.8 + 0.2 * (peak - 0.8) / (peak - 0.6);
+    if (peak > 0.8) light = mix(vec3(shown), light * shown / peak, 1.0 / (1.0 + 0.1 * (peak - shown)));
+    result = vec4(light, 1.0);
 }
 """
 _COVER = """#version 330 core
@@ -88,9 +104,10 @@ def _populate(ctx: moderngl.Context, shadows: bool = False) -> tuple[Scene, Tran
     for index in range(OBJECTS):
         x, z = (np.array(divmod(index, side)) - side / 2) * 1.4
         thing = Transform((x, 0.7, z), rng.normal(size=4))
-        esper.create_entity(thing, shapes[rng.integers(4)], Material(rng.uniform(0.05, 0.8, 3), roughness=_ROUGHNESS))
+        material = Material(rng.random(3), rng.integers(2), rng.uniform(0.3, 1), emissive=rng.random(3) / 20)
+        esper.create_entity(thing, shapes[rng.integers(4)], material)
     esper.create_entity(_aimed(_SUN), Light.directional(intensity=_SUN_LUX, shadows=shadows))
-    esper.create_entity(Light.ambient(intensity=_AMBIENT_LUX))
+    esper.create_entity(Light.ambient(_SKY, 1, ground=_GROUND))
     esper.create_entity(eye := _aimed(_EYE), Camera(50))
     return scene, eye, thing
 
@@ -101,16 +118,18 @@ def _by_hand(ctx: moderngl.Context, scene: Scene, samples: int) -> Callable[[], 
     instances: dict[Mesh, list[np.ndarray]] = {}
     for entity in view.opaque.tolist():
         mesh, material, transform = (esper.component_for_entity(entity, kind) for kind in (Mesh, Material, Transform))
-        instances.setdefault(mesh, []).append(np.append(transform.world.T, material.color[:3]))
+        factors = (*material.color[:3], material.metallic, *material.emissive, material.roughness)
+        instances.setdefault(mesh, []).append(np.append(transform.world.T, factors))
     arrays = {}
     for mesh, records in instances.items():
         content = [(ctx.buffer(mesh.positions), "3f", "position"), (ctx.buffer(mesh.normals), "3f", "normal")]
-        content.append((ctx.buffer(np.array(records, np.float32)), "16f 3f/i", "world_from_object", "tint"))
+        names = ("world_from_object", "color_metallic", "glow_roughness")
+        content.append((ctx.buffer(np.array(records, np.float32)), "16f 4f 4f/i", *names))
         arrays[ctx.vertex_array(program, content, ctx.buffer(mesh.indices))] = len(records)
     assert len(arrays) == view.stats.draw_calls
-    uniforms = {"eye": tuple(_EYE), "to_sun": tuple(_SUN / np.linalg.norm(_SUN)), "roughness": _ROUGHNESS}
-    for name, value in (uniforms | {"sun": _SUN_LUX / np.pi, "ambient": _AMBIENT_LUX / np.pi}).items():
-        program[name].value = value
+    program["eye"].value, program["to_sun"].value = tuple(_EYE), tuple(_SUN / np.linalg.norm(_SUN))
+    for name, lux in (("sun", (_SUN_LUX,) * 3), ("sky", _SKY), ("ground", _GROUND)):
+        program[name].value = tuple(np.divide(lux, np.pi))
     clip_from_world, background = np.array(view.clip_from_world.T, np.float32, order="C"), tuple(scene.background)
 
     stored = samples if samples > 1 else 0

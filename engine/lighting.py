@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,14 @@ class Lit(NamedTuple):
     scopes: tuple[int, ...] = ()  # rows, in the order of their numbers
     environment: Environment | None = None
     casters: tuple[Caster, ...] = ()
+    flags: frozenset[str] = frozenset()  # what lighting.glsl can leave out
+
+
+@cache
+def _flags(has_lamps: bool, has_areas: bool, has_scopes: bool, count: int) -> frozenset[str]:
+    """They follow the scene and not the view, since each new set costs a compilation."""
+    holds = {"ONLY_SUNS": not has_lamps, "NO_AREAS": not has_areas, "NO_SCOPES": not has_scopes}
+    return frozenset(name for name, is_so in (holds | {"ONE_SUN": count == 1, "TWO_SUNS": count == 2}).items() if is_so)
 
 
 UNLIT = Lit(np.zeros((2, 3)), np.zeros((0, LIGHT_FLOATS)), 0, 0)
@@ -90,6 +99,7 @@ class Lighting:
         self._rows, self._table = np.zeros(0, np.int64), np.zeros((0, LIGHT_FLOATS))
         self._sources: list[Light] = []  # like the table, for each of the rows
         self._are_casting, self._has_shadows, self._has_environment = np.zeros(0, bool), False, False
+        self._has_lamps = self._has_areas = False
         self._is_stale, self._copies_seen = False, 0
 
     def place(self, row: int, light: Light | None) -> None:
@@ -118,6 +128,8 @@ class Lighting:
         self._sources = [lights[index] for index in originals.tolist()]
         self._are_casting = np.array([light._values["shadows"] for light in lights], bool)[originals]
         self._has_shadows, self._has_environment = bool(self._are_casting.any()), _ENVIRONMENT in self._table[:, KIND]
+        kinds = set(self._table[:, KIND].tolist())
+        self._has_lamps, self._has_areas = not kinds.isdisjoint((_POINT, _SPOT, _AREA)), _AREA in kinds
         self._is_stale = False
         self.version += 1
 
@@ -126,7 +138,7 @@ class Lighting:
         if not self._lights:
             lights = _DEFAULT_LIGHTS.copy()
             lights[:, _DIRECTION] = _DEFAULT_DIRECTIONS @ facing[:3]
-            return Lit(_DEFAULT_AMBIENT, lights, len(lights), len(lights))
+            return Lit(_DEFAULT_AMBIENT, lights, len(lights), len(lights), flags=_flags(False, False, False, 2))
         flags, kinds = self._graph.table.columns.nodes["flags"][self._rows], self._table[:, KIND]
         shown, is_ambient, scopes = flags & HIDDEN == 0, kinds == _AMBIENT, None
         if (flags & UNDER_TRAITS).any():
@@ -144,11 +156,13 @@ class Lighting:
             is_ambient = lights[:everywhere, KIND] == _AMBIENT
             order, directed = np.argsort(is_ambient, kind="stable"), directed - int(is_ambient.sum())
             lights[:everywhere], which[:everywhere] = lights[order], which[order]
+        has_scopes = scopes is not None and bool(scopes.any())
         lit = Lit(np.array([ambient[_POWER], ambient[_EXTENT]]), lights, directed, everywhere, grid)
         return lit._replace(
             scopes=self._number_scopes(lights, scopes),
             environment=self._environment(shown & (kinds == _ENVIRONMENT)) if self._has_environment else None,
             casters=self._casters(which, lights, exposure) if self._has_shadows else (),
+            flags=_flags(self._has_lamps, self._has_areas, has_scopes, 0 if self._has_lamps else min(directed, 3)),
         )
 
     def _axes(self, which: Array) -> tuple[Array, Array]:

@@ -112,7 +112,7 @@ class ViewCopy:
             self.block.write(rest, 4 * _LIGHTS_END)
         if len(table) > 1:
             self.light_table.write_all(np.concatenate(table, dtype=np.float32))
-        self.light_flags = frozenset(flags)
+        self.light_flags = lit.flags | flags
 
 
 def _are_alike(first: ShadowRecords | None, second: ShadowRecords | None) -> bool:

@@ -1,4 +1,4 @@
-// The scene's lights.
+// The scene's lights. A software rasteriser runs every branch, so flags leave out those that a scene has no use for.
 
 const float e3_PI = 3.14159265;
 
@@ -28,21 +28,31 @@ vec3 e3_rectangle_flux(vec3 center, vec3 direction, vec4 extent) {
 }
 
 vec3 e3_flux(vec4 place, vec4 aim, vec4 extent) {
+#if ONLY_SUNS
+    return -aim.xyz;
+#else
     const int DIRECTIONAL = 0, AREA = 3;
     int kind = int(place.w) % KIND_STEP;
     if (kind == DIRECTIONAL) return -aim.xyz;
     vec3 offset = place.xyz - e3_position;
+#if !NO_AREAS
     if (kind == AREA) return e3_rectangle_flux(offset, aim.xyz, extent);
+#endif
     float squared = max(dot(offset, offset), 1e-8);
     vec3 to_light = offset * inversesqrt(squared);
     float cone = clamp(-dot(to_light, aim.xyz) * extent.x + extent.y, 0.0, 1.0);
     float used_range = squared * aim.w * aim.w;
     return to_light * cone * cone * clamp(1.0 - used_range * used_range, 0.0, 1.0) / squared;
+#endif
 }
 
 bool e3_is_in_scope(float code) {
+#if NO_SCOPES
+    return true;
+#else
     int scopes = int(code);
     return scopes == 0 || (e3_scope >= scopes % SCOPE_STEP && e3_scope <= scopes / SCOPE_STEP);
+#endif
 }
 
 #if CLUSTERED
@@ -68,6 +78,10 @@ ivec2 e3_cell = e3_find_cell();
 int e3_light_count() {
 #if ALBEDO_CHANNEL
     return 0;
+#elif ONE_SUN
+    return 1;
+#elif TWO_SUNS
+    return 2;
 #elif CLUSTERED
     return int(e3_lights_end) + e3_cell.y;
 #else
@@ -90,7 +104,11 @@ e3_Light e3_light(int index) {
     vec3 arriving = e3_flux(record[0], record[1], record[3]);
     float squared = dot(arriving, arriving), inverse_lux = inversesqrt(squared);
     if (!(squared > 1e-36) || !e3_is_in_scope(record[2].w)) return e3_Light(e3_to_eye, vec3(0.0));
+#if ONLY_SUNS
+    e3_Light light = e3_Light(arriving, record[2].rgb * (e3_exposure / e3_PI));
+#else
     e3_Light light = e3_Light(arriving * inverse_lux, record[2].rgb * (squared * inverse_lux * e3_exposure / e3_PI));
+#endif
 #if SHADOWED
     int shadow = int(record[0].w) / KIND_STEP;
     if (shadow > 0) light.color *= e3_unshadowed(shadow - 1, record[0].xyz, light.direction);
@@ -112,10 +130,12 @@ e3_Light e3_key_light = e3_brightest_light();
 // The ambient light from above and from below.
 mat2x3 e3_sum_ambient_lights() {
     mat2x3 sum = mat2x3(e3_ambient_above, e3_ambient_below);
+#if !NO_SCOPES
     for (int light = int(e3_lights_end); light < int(e3_ambients_end); light++) {
         vec4 above = e3_lights[4 * light + 2];
         if (e3_is_in_scope(above.w)) sum += mat2x3(above.rgb, e3_lights[4 * light + 3].rgb);
     }
+#endif
     return sum * (e3_exposure / e3_PI);
 }
 

@@ -50,15 +50,20 @@ vec3 e3_normal =
     normalize(e3_unit_or_zero(e3_world_from_object_normal * (e3_slope.xyz * 2.0 - 1.0)) + e3_to_eye * 1e-6);
 #else
 // For a mesh with no normals: the triangle's own, on the side that is seen.
+vec3 e3_face_direction(vec3 across, vec3 along) {
+    float scale = 1.0 / dot(abs(across) + abs(along), vec3(1.0));
+    vec3 face = cross(across * scale, along * scale);
+    return e3_is_surface && dot(face, face) > 1e-16 ? face : e3_to_eye;
+}
+
 vec3 e3_face_normal(vec3 across, vec3 along) {
-    vec3 face = cross(normalize(across), normalize(along));
-    return e3_is_surface && dot(face, face) > 1e-12 ? normalize(face) : e3_to_eye;
+    return normalize(e3_face_direction(across, along));
 }
 
 vec3 e3_across = dFdx(e3_vertex_position);
 vec3 e3_along = dFdy(e3_vertex_position);
-vec3 e3_normal = dot(e3_vertex_normal, e3_vertex_normal) > 1e-8
-    ? normalize(e3_vertex_normal) * e3_side : e3_face_normal(e3_across, e3_along);
+vec3 e3_normal = normalize(
+    dot(e3_vertex_normal, e3_vertex_normal) > 1e-8 ? e3_vertex_normal * e3_side : e3_face_direction(e3_across, e3_along));
 #if WHOLE_FRAME || NORMALS_ONLY
 vec3 e3_object_normal = normalize(e3_vertex_object_normal) * e3_side;
 #else
