@@ -14,7 +14,7 @@ from esper3d.components import Camera, Light, Material, Mesh, Transform
 from esper3d.systems import Scene, install
 
 SIZE, OBJECTS, LAMPS = (640, 360), 900, 500
-SAMPLES = (1, 4)
+TARGETS = {f"{w} x {h}, {samples} a pixel": (w, h, samples) for w, h in (SIZE, (1920, 1080)) for samples in (1, 4)}
 EFFECTS = ("one sun", f"and {LAMPS} lamps", "shadows, still", "shadows, camera moves", "shadows, one caster moves")
 _EYE, _SUN, _SUN_LUX, _SKY, _GROUND = (
     np.array((0, 22, 34.0)),
@@ -72,7 +72,7 @@ void main() {
 }
 """
 _PRESENT = """#version 330 core
-uniform SAMPLER picture;
+uniform SAMPLER picture, depth;
 out vec4 result;
 
 void main() {
@@ -80,13 +80,14 @@ void main() {
     for (int index = 0; index < SAMPLES; index++) sum += texelFetch(picture, ivec2(gl_FragCoord.xy), index).rgb;
     vec3 light = clamp(sum / float(SAMPLES), 0.0, 1.0);
     result = vec4(mix(light * 12.92, 1.055 * pow(light, vec3(1.0 / 2.4)) - 0.055, step(0.0031308, light)), 1.0);
+    gl_FragDepth = texelFetch(depth, ivec2(gl_FragCoord.xy), 0).r;
 }
 """
 
 
-def _context() -> moderngl.Context:
+def _context(size: tuple[int, int] = SIZE) -> moderngl.Context:
     ctx = moderngl.create_context(standalone=True, backend="egl")
-    ctx.simple_framebuffer(SIZE).use()
+    ctx.simple_framebuffer(size).use()
     return ctx
 
 
@@ -113,8 +114,12 @@ def _populate(ctx: moderngl.Context, shadows: bool = False) -> tuple[Scene, Tran
 
 
 def _by_hand(ctx: moderngl.Context, scene: Scene, samples: int) -> Callable[[], None]:
-    """One instanced draw for each mesh, of what the scene has in view. It culls and uploads nothing."""
-    view, screen, program = scene.view(size=SIZE), ctx.fbo, ctx.program(_VERTEX, _FRAGMENT)
+    """One instanced draw for each mesh, of what the scene has in view. It culls and uploads nothing.
+
+    Like ours, it averages samples as linear light, and leaves its depth for the game to draw on.
+    """
+    size = ctx.fbo.size
+    view, screen, program = scene.view(size=size), ctx.fbo, ctx.program(_VERTEX, _FRAGMENT)
     instances: dict[Mesh, list[np.ndarray]] = {}
     for entity in view.opaque.tolist():
         mesh, material, transform = (esper.component_for_entity(entity, kind) for kind in (Mesh, Material, Transform))
@@ -133,21 +138,26 @@ def _by_hand(ctx: moderngl.Context, scene: Scene, samples: int) -> Callable[[], 
     clip_from_world, background = np.array(view.clip_from_world.T, np.float32, order="C"), tuple(scene.background)
 
     stored = samples if samples > 1 else 0
-    picture = ctx.texture(SIZE, 4, dtype="f2", samples=stored)
-    target = ctx.framebuffer([picture], ctx.depth_renderbuffer(SIZE, samples=stored))
+    picture, depth = ctx.texture(size, 4, dtype="f2", samples=stored), ctx.depth_texture(size, samples=stored)
+    target = ctx.framebuffer([picture], depth)
+    if not stored:
+        depth.compare_func = ""
     present = _PRESENT.replace("SAMPLER", "sampler2DMS" if stored else "sampler2D").replace("SAMPLES", str(samples))
     cover = ctx.vertex_array(ctx.program(_COVER, present), [])
+    cover.program["depth"].value = 1
 
     def draw() -> None:
         target.use()
         target.clear(*background)
         ctx.enable_only(moderngl.DEPTH_TEST | moderngl.CULL_FACE)
+        ctx.depth_func = "<="
         program["clip_from_world"].write(clip_from_world)
         for array, count in arrays.items():
             array.render(instances=count)
         screen.use()
-        ctx.enable_only(moderngl.NOTHING)
+        ctx.depth_func = "1"
         picture.use(0)
+        depth.use(1)
         cover.render(vertices=3)
 
     return draw
@@ -166,9 +176,9 @@ def _rounds(ctx: moderngl.Context, frames: dict[str, Callable[[], None]], turns:
     return [{name: frame_ms(name) for name in rng.permutation(list(frames)).tolist()} for _ in range(turns + 2)][2:]
 
 
-def plain(samples: int, turns: int) -> dict[str, float]:
+def plain(width: int, height: int, samples: int, turns: int) -> dict[str, float]:
     """Our camera is written in each frame, so that the frame is culled, sorted and uploaded anew."""
-    scene, eye, _ = _populate(ctx := _context())
+    scene, eye, _ = _populate(ctx := _context((width, height)))
     scene.samples = samples
 
     def ours() -> None:

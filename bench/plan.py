@@ -187,8 +187,8 @@ def _animation(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
 
 def _drawing(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
     rasterised = partial(jobs.run, "drawing", environment=jobs.RASTERISING)
-    for samples in drawing.SAMPLES:
-        yield Task("by hand", str(samples), partial(rasterised, "plain", samples, 20 * settings.rounds))
+    for name, target in drawing.TARGETS.items():
+        yield Task("by hand", name, partial(rasterised, "plain", *target, 8 * settings.rounds))
     yield Task("effects", "rasterised", partial(rasterised, "effects", 4 * settings.rounds))
     yield Task("effects", "not rasterised", partial(jobs.run, "drawing", "effects", 40 * settings.rounds))
 

@@ -118,7 +118,7 @@ def tables(results: Results, settings: Settings) -> Iterator[str]:
         yield table("Loading, in ms of CPU", columns, results["loading"])
     if "by hand" in results:
         columns = {"ours": OURS, "hand": "by hand", "added": "% slower than by hand", "unlike": "% of pixels unlike"}
-        yield table("A plain frame, in ms", columns, results["by hand"], "samples")
+        yield table("A plain frame, in ms", columns, results["by hand"], "pixels and samples")
         yield table("Lights and shadows, in ms a frame", {name: name for name in drawing.EFFECTS}, results["effects"])
     if "weaving" in results:
         yield table("Weaving a tree, in ms", {"cold": "first in a process", "warm": "again"}, results["weaving"])

@@ -113,4 +113,4 @@ def test_the_glass_by_hand_gives_the_woven_picture(has_tangents):
 
 @pytest.mark.parametrize("samples", [1, 4])
 def test_the_frame_by_hand_gives_our_picture(samples):
-    assert jobs.run("drawing", "plain", samples, 1, environment=jobs.RASTERISING)["unlike"] < 1
+    assert jobs.run("drawing", "plain", 640, 360, samples, 1, environment=jobs.RASTERISING)["unlike"] < 1

@@ -151,20 +151,23 @@ class Device:
             program = self.ctx.program(_source("cover.vert"), _source(f"{name}.frag", header))
             self._covers[name, header] = self.ctx.vertex_array(program, [])
         cover = self._covers[name, header]
-        set_uniforms(cover.program, **uniforms)
+        if cover.extra != uniforms:
+            set_uniforms(cover.program, **uniforms)
+            cover.extra = uniforms
         self.gl.switch(raw.CULL_FACE, False)
         self.gl.switch(raw.CLIP_DISTANCE0, False)
         self.gl.glDepthFunc(raw.ALWAYS)
         cover.render(moderngl.TRIANGLES, 3)
 
-    def present(self, target: Target, blend: bool) -> None:
+    def present(self, target: Target, blend: bool, is_opaque: bool = False) -> None:
         """Draw a target's picture, as sRGB, and its depth over the viewport of the bound framebuffer."""
         self.gl.blend(blend)
-        self.gl.glBlendFuncSeparate(raw.SRC_ALPHA, raw.ONE_MINUS_SRC_ALPHA, raw.ONE, raw.ONE_MINUS_SRC_ALPHA)
+        if blend:
+            self.gl.glBlendFuncSeparate(raw.SRC_ALPHA, raw.ONE_MINUS_SRC_ALPHA, raw.ONE, raw.ONE_MINUS_SRC_ALPHA)
         self.gl.glDepthMask(1)
         target.color.use(PICTURE_UNIT)
         target.depth.use(DEPTH_UNIT)
-        header = f"#define SAMPLES {target.samples}"
+        header = f"#define SAMPLES {target.samples}" + "\n#define OPAQUE" * is_opaque
         self.cover("present", header, picture=PICTURE_UNIT, depth=DEPTH_UNIT, size=target.color.size)
 
     def resolve(self, target: Target, is_mirrored: bool) -> None:

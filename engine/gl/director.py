@@ -1,6 +1,7 @@
 """The order in which a view is drawn: the views that it needs, its shadows, and then its own passes."""
 
 from collections.abc import Callable, Hashable, Iterator
+from functools import cache
 from weakref import WeakSet
 
 import numpy as np
@@ -107,7 +108,7 @@ class Director:
             shadows = self._shadows.update(shot, lit.casters, self._paint_shadow)
 
         # Samples are blended and averaged as linear light, whatever the format of the final framebuffer.
-        is_picture, has_masks = shot.channel in _PICTURES, any(each.how.mask for each in passes)
+        is_picture, has_masks = shot.channel in _PICTURES, bool(passes) and any(each.how.mask for each in passes)
         samples = min(shot.look.samples, self._device.most_samples) if is_picture else 1
         target = self._device.target(shot.size, "f2" if is_picture else "f4", samples, has_masks)
         empty = _premultiplied(shot.look.background) if shot.channel in _LIT else _CLEAR
@@ -147,9 +148,7 @@ class Director:
         scopes = lit.scopes if shot.channel in _LIT else copy.scopes * (copy.frame() is shot.frame)
         flags = instances.update(copy, shot, scopes, styling, self.new_tiles, shadows is not None)
         copy.light(shot, lit, shadows)
-        flags |= copy.light_flags | {f"{shot.channel.upper()}_CHANNEL", f"TONE_{shot.look.tone_mapping.upper()}"}
-        if shot.channel == "shadow" and not shot.frame.lens.orthographic:
-            flags |= {"LAMP_SHADOW"}
+        flags |= copy.light_flags | _flags_of(shot.channel, shot.look.tone_mapping, shot.frame.lens.orthographic)
         begin()
         if styling is None and shot.plane is None:
             painter.begin(copy, flags)
@@ -234,6 +233,12 @@ class Director:
             framing.graph, framing.background(), uploads.shape_versions, uploads.material_versions
         )
         self.held.environment.update([look.background, *content], draw)
+
+
+@cache
+def _flags_of(channel: str, tone_mapping: str, is_orthographic: bool) -> frozenset[str]:
+    lens = () if is_orthographic else ("LAMP_SHADOW" if channel == "shadow" else "PERSPECTIVE",)
+    return frozenset((f"{channel.upper()}_CHANNEL", f"TONE_{tone_mapping.upper()}", *lens))
 
 
 def _premultiplied(color: Floats) -> Floats:

@@ -78,6 +78,7 @@ class Painter:
             kind = int(uploads.geometries[mesh]["kind"])
             if not programs[place := drawing.KINDS * pipeline + kind]["ready"]:
                 own = flags | {"DEFORMED"} if kind == drawing.DEFORMING and "POSED" in flags else flags - {"POSED"}
+                own |= {"WITH_NORMALS"} if kind in _FRAMES else set()
                 if kind in _FRAMES and "e3_object_from_tangent" in materials.pipelines.keys[pipeline].code.mentions:
                     own |= {_FRAMES[kind]}
                 program, programs[place] = self._program(materials.pipelines.keys[pipeline], own, state)

@@ -90,6 +90,7 @@ def _with_own_flags(pipeline: Pipeline, flags: Flags) -> Flags:
         "BLENDED": pipeline.queue is not Queue.OPAQUE,
         "TWO_PASSES": has_two_passes(pipeline) and "PASS" not in flags,
         "MASKED": pipeline.masked,
+        "FRONT_ONLY": not (pipeline.double_sided or pipeline.queue is Queue.BACKGROUND or "PASS" in flags),
     }
     return flags if "TILE" in flags else flags | {name for name, holds in own.items() if holds}
 

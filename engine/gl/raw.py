@@ -149,7 +149,8 @@ class RawGL:
         block = self._uniform_block()
         depth_range, line_width = (ctypes.c_double * 2)(), ctypes.c_float()
         self.glGetFloatv(_LINE_WIDTH, ctypes.byref(line_width))
-        self.glLineWidth(ctypes.c_float(1))
+        if line_width.value != 1:
+            self.glLineWidth(ctypes.c_float(1))
         self.glGetDoublev(_DEPTH_RANGE, depth_range)
         self.depth_range(0, 1)
         for capability, on in switches:
@@ -163,7 +164,8 @@ class RawGL:
             # A program that was deleted while in use is gone as soon as another is used.
             self.glUseProgram(program if self.glIsProgram(program) else 0)
             self.blend(blended)
-            self.glLineWidth(line_width)
+            if line_width.value != 1:
+                self.glLineWidth(line_width)
             self.depth_range(*depth_range)
             self._restore_uniform_block(*block)
             for unit, (sampler, *textures) in self._units.items():

@@ -76,7 +76,7 @@ class Renderer:
                 gl.switch(raw.SCISSOR_TEST, scissor_box is not None)
                 if scissor_box is not None:
                     gl.glScissor(*scissor_box)
-                self.device.present(picture, blend=look.background[3] < 1)
+                self.device.present(picture, blend=look.background[3] < 1, is_opaque=look.background[3] == 1)
         finally:
             self._release_unused()
 

@@ -99,6 +99,8 @@ class Uploads:
 
     def update_materials(self, materials: MaterialRegistry) -> None:
         changed, uniforms = self._changed_materials, materials.uniforms
+        if not changed and self.materials.has_room(materials.slots.end):
+            return
         runs = [range(slot, slot + 1) for slot in changed]
         self.materials.write_runs(materials.table.columns.factors, materials.slots.end, runs)
         if uniforms.runs:

@@ -102,11 +102,12 @@ mat4 e3_light_record(int index) {
 e3_Light e3_light(int index) {
     mat4 record = e3_light_record(index);
     vec3 arriving = e3_flux(record[0], record[1], record[3]);
-    float squared = dot(arriving, arriving), inverse_lux = inversesqrt(squared);
-    if (!(squared > 1e-36) || !e3_is_in_scope(record[2].w)) return e3_Light(e3_to_eye, vec3(0.0));
+    if (!e3_is_in_scope(record[2].w)) return e3_Light(e3_to_eye, vec3(0.0));
 #if ONLY_SUNS
     e3_Light light = e3_Light(arriving, record[2].rgb * (e3_exposure / e3_PI));
 #else
+    float squared = dot(arriving, arriving), inverse_lux = inversesqrt(squared);
+    if (!(squared > 1e-36)) return e3_Light(e3_to_eye, vec3(0.0));
     e3_Light light = e3_Light(arriving * inverse_lux, record[2].rgb * (squared * inverse_lux * e3_exposure / e3_PI));
 #endif
 #if SHADOWED

@@ -23,14 +23,14 @@ vec3 e3_reflectance(e3_Surface surface, vec3 to_light) {
     float aligned = clamp(dot(surface.normal, halfway), 0.0, 1.0);
     float width = e3_fourth_power(surface.roughness);
     float spread = aligned * aligned * (width - 1.0) + 1.0;
-    float facets = width / (spread * spread);
-    float unshadowed = 0.5 / (facing_light * sqrt(mix(facing_eye * facing_eye, 1.0, width))
-                              + facing_eye * sqrt(mix(facing_light * facing_light, 1.0, width)));
+    float masking = facing_light * sqrt(mix(facing_eye * facing_eye, 1.0, width))
+        + facing_eye * sqrt(mix(facing_light * facing_light, 1.0, width));
+    float facets = 0.5 * width / (spread * spread * masking);
     vec3 fresnel = mix(surface.specular, vec3(1.0), e3_grazing(dot(halfway, e3_to_eye)));
 #if STYLED
     facets *= e3_switches.w;
 #endif
-    return surface.diffuse * (1.0 - fresnel) + fresnel * facets * unshadowed;
+    return surface.diffuse * (1.0 - fresnel) + fresnel * facets;
 }
 
 vec3 e3_metal_rough(e3_Surface surface) {

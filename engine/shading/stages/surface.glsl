@@ -38,12 +38,22 @@ vec3 e3_position = e3_vertex_position;
 vec3 e3_world_position = e3_position + e3_eye;
 #if TILE
 vec3 e3_to_eye = vec3(0.0, 1.0, 0.0);
+#elif PERSPECTIVE
+vec3 e3_to_eye = normalize(-e3_vertex_position);
 #else
 vec3 e3_to_eye = e3_orthographic > 0.0 ? e3_camera_back : normalize(-e3_vertex_position);
 #endif
 vec3 e3_from_eye = -e3_to_eye;
+#if WITH_NORMALS
+bool e3_is_surface = true;
+#else
 bool e3_is_surface = e3_factors.w > 0.0;
+#endif
+#if FRONT_ONLY
+float e3_side = 1.0;
+#else
 float e3_side = gl_FrontFacing ? 1.0 : -1.0;
+#endif
 
 #if IMPOSTOR
 vec3 e3_normal =
@@ -62,8 +72,12 @@ vec3 e3_face_normal(vec3 across, vec3 along) {
 
 vec3 e3_across = dFdx(e3_vertex_position);
 vec3 e3_along = dFdy(e3_vertex_position);
+#if WITH_NORMALS
+vec3 e3_normal = e3_unit_or_zero(e3_vertex_normal) * e3_side;
+#else
 vec3 e3_normal = normalize(
     dot(e3_vertex_normal, e3_vertex_normal) > 1e-8 ? e3_vertex_normal * e3_side : e3_face_direction(e3_across, e3_along));
+#endif
 #if WHOLE_FRAME || NORMALS_ONLY
 vec3 e3_object_normal = normalize(e3_vertex_object_normal) * e3_side;
 #else
