@@ -250,6 +250,13 @@ def drawing(name: str, *arguments: int) -> dict[str, float]:
 
 
 @job
+def soak(frames: int) -> dict[str, float]:
+    from bench import soak
+
+    return soak.measure(frames)
+
+
+@job
 def first_frame() -> dict[str, float]:
     """The caller times the whole process."""
     import esper

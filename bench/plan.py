@@ -193,6 +193,14 @@ def _drawing(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
     yield Task("effects", "not rasterised", partial(jobs.run, "drawing", "effects", 40 * settings.rounds))
 
 
+def _soak(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
+    # Mesa's driver that rasterises nothing can crash in glBufferSubData when it has a thread of its own.
+    checked = {"NUMBA_BOUNDSCHECK": "1", "GALLIUM_THREAD": "0"}
+    frames, rasterised = 25 * settings.long_run, checked | jobs.RASTERISING
+    yield Task("soak", "not rasterised", partial(jobs.run, "soak", frames, environment=checked))
+    yield Task("soak", "rasterised", partial(jobs.run, "soak", settings.long_run, environment=rasterised))
+
+
 PARTS = {
     "field": _field,
     "workloads": _workloads,
@@ -206,6 +214,7 @@ PARTS = {
     "shading": _shading,
     "drawing": _drawing,
     "loading": _loading,
+    "soak": _soak,
 }
 
 

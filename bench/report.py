@@ -120,10 +120,21 @@ def tables(results: Results, settings: Settings) -> Iterator[str]:
         columns = {"ours": OURS, "hand": "by hand", "added": "% slower than by hand", "unlike": "% of pixels unlike"}
         yield table("A plain frame, in ms", columns, results["by hand"], "pixels and samples")
         yield table("Lights and shadows, in ms a frame", {name: name for name in drawing.EFFECTS}, results["effects"])
+    for name, figures in results.get("soak", {}).items():
+        yield from _soak_tables(name, figures)
     if "weaving" in results:
         yield table("Weaving a tree, in ms", {"cold": "first in a process", "warm": "again"}, results["weaving"])
         columns = {"woven": "woven", "hand": "by hand", "flat": "flat colour", "added": "% slower than by hand"}
         yield table("Bumpy glass, in ms a frame", columns | {"unlike": "% of pixels unlike"}, results["glass"], "mesh")
+
+
+def _soak_tables(name: str, figures: Figures) -> Iterator[str]:
+    yield table(f"Soak, {name}", {key: key for key in figures if "/" not in key}, {"": figures})
+    spells: dict[str, Figures] = {}
+    for frame, _, key in (key.partition("/") for key in figures if "/" in key):
+        spells.setdefault(frame, {})[key] = figures[f"{frame}/{key}"]
+    columns = {"mebibytes": "MiB", "python": "Python objects", "gl": "GL objects", "programs": "programs"}
+    yield table(f"Soak, {name}: what is left with every entity deleted", columns, spells, "after frame")
 
 
 def plot(results: Results, settings: Settings, path: Path) -> None:
