@@ -250,10 +250,10 @@ def drawing(name: str, *arguments: int) -> dict[str, float]:
 
 
 @job
-def soak(frames: int) -> dict[str, float]:
+def soak(frames: int, has_pictures: bool) -> dict[str, float]:
     from bench import soak
 
-    return soak.measure(frames)
+    return soak.measure(frames, has_pictures)
 
 
 @job

@@ -194,11 +194,11 @@ def _drawing(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
 
 
 def _soak(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
-    # Mesa's driver that rasterises nothing can crash in glBufferSubData when it has a thread of its own.
-    checked = {"NUMBA_BOUNDSCHECK": "1", "GALLIUM_THREAD": "0"}
-    frames, rasterised = 25 * settings.long_run, checked | jobs.RASTERISING
-    yield Task("soak", "not rasterised", partial(jobs.run, "soak", frames, environment=checked))
-    yield Task("soak", "rasterised", partial(jobs.run, "soak", settings.long_run, environment=rasterised))
+    checked = jobs.RASTERISING | {"NUMBA_BOUNDSCHECK": "1"}
+    # GALLIUM_NOOP will not do: that driver never frees a program, so the process would grow.
+    blind = checked | {"GALLIUM_DRIVER": "softpipe", "SOFTPIPE_DEBUG": "no_rast", "DRAW_USE_LLVM": "0"}
+    yield Task("soak", "not rasterised", partial(jobs.run, "soak", 25 * settings.long_run, False, environment=blind))
+    yield Task("soak", "rasterised", partial(jobs.run, "soak", settings.long_run, True, environment=checked))
 
 
 PARTS = {

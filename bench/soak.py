@@ -1,7 +1,6 @@
 """Random edits with every feature on, checked at intervals, and what the process holds as they go on."""
 
 import gc
-import os
 import time
 from collections import Counter
 
@@ -21,13 +20,15 @@ _IDLE_FRAMES = 20  # in which the renderer lets go of views that are no longer d
 _HIGHEST_NAME = 20_000
 
 
-def soak(frames: int, seed: int = 0, check_every: int = 100, spells: int = 10) -> tuple[Counter, list[dict[str, int]]]:
+def soak(
+    frames: int, has_pictures: bool, seed: int = 0, check_every: int = 100, spells: int = 10
+) -> tuple[Counter, list[dict[str, int]]]:
     """Returns counts of what was checked, and what was left after each spell.
 
     A spell ends with every entity deleted, so that its counts can be compared. Only every third ends with
     `clear_database`, which could hide a leak.
     """
-    has_pictures, seen, left = os.environ.get("GALLIUM_NOOP") != "true", Counter(), []
+    seen, left = Counter(), []
     with game_context(SIZE) as ctx:
         framebuffer, game = ctx.fbo, Game(install(ctx), seed)
         for spell in range(spells):
@@ -61,9 +62,9 @@ def _what_is_left(game: Game, ctx: moderngl.Context) -> dict[str, int]:
     }
 
 
-def measure(frames: int, seed: int = 0) -> dict[str, float]:
+def measure(frames: int, has_pictures: bool) -> dict[str, float]:
     start = time.process_time()
-    seen, left = soak(frames, seed, check_every=min(100, max(1, frames // 10)))
+    seen, left = soak(frames, has_pictures, check_every=min(100, max(1, frames // 10)))
     ends = [f"{(spell + 1) * frames // len(left):,}" for spell in range(len(left))]
     figures = {f"{end}/{name}": counts[name] for end, counts in zip(ends, left, strict=True) for name in counts}
     return {**seen, **figures, "frames": frames, "seconds": time.process_time() - start}

@@ -12,7 +12,7 @@ from tests.gl_tools import GL, Traffic, colors_of, game_context
 
 
 def test_random_edits_with_every_feature_agree_with_the_references_and_leave_nothing():
-    seen, left = soak(120, seed=1, check_every=40, spells=3)
+    seen, left = soak(120, True, seed=1, check_every=40, spells=3)
     assert seen["checks"] == 3
     assert seen["paths"] > 20
     assert seen["picks"] > 10
