@@ -310,6 +310,13 @@ def test_a_mirror_shows_what_is_behind_the_camera_and_follows_it(scene):
     assert_shows(middle(scene), scene.background[:3])
 
 
+def test_a_cube_mirrors_in_the_face_that_is_seen_most_squarely(scene, lens):
+    esper.create_entity(box(2), flat("blue"), Mirror())
+    scene.background = "red"
+    for axis in np.vstack([np.eye(3), -np.eye(3)]):
+        assert_shows(middle(scene, camera=eye(6 * axis + 2 * (1 - np.abs(axis)), axis, lens())), (1, 0, 0))
+
+
 def test_facing_mirrors_repeat_a_thing_once_for_each_bounce(scene):
     mirror, scene.background = Mirror(), "black"
     esper.create_entity(Transform((0, 0, -2)), quad(9), flat("black"), mirror)

@@ -83,6 +83,9 @@ class Mirror(BuiltIn):
                 growth = np.linalg.norm(np.cross(*sides @ world[:3, :3].T)) / np.linalg.norm(np.cross(*sides))
                 # A face that is turned away serves only as the back of a double-sided sheet.
                 merit = area * growth * (1 if plane @ eye > 0 else 1e-9)
+                # Of equal faces, as a cube has, the one that is seen most squarely.
+                distance = float(np.linalg.norm(eye[:3] - eye[3] * world[:3] @ (*corners[0], 1)))
+                merit *= 1 + 1e-3 * abs(plane @ eye) / (distance or 1)
                 if merit > best_merit:
                     best, best_merit = plane * np.sign(plane @ eye), merit
         return best if best is not None and best.any() else None
