@@ -37,6 +37,8 @@ from tests.reference import Node, Reference, frustum_planes
 get = esper.try_component
 STAGES = ("pvs", "portals", "occlusion")
 _PICKS = 12
+_ROUNDING = 4  # of 255: a shadow's edge rounds differently at another place in the atlas
+_TIES = 10  # pixels where crossing surfaces have one depth: the later draw wins, and each scene has its own order
 
 
 class Paths(Reference):
@@ -108,9 +110,9 @@ def check(game: Game, framebuffer, has_pictures: bool) -> Counter:
     return seen
 
 
-def _assert_alike(first: np.ndarray, second: np.ndarray, what: str, tolerance: int = 0) -> None:
-    unlike = np.abs(first.astype(int) - second) > tolerance
-    assert not unlike.any(), f"{what}: {np.count_nonzero(unlike)} values differ, first at {np.argwhere(unlike)[0]}"
+def _assert_alike(first: np.ndarray, second: np.ndarray, what: str, tolerance: int = 0, strays: int = 0) -> None:
+    unlike = np.argwhere((np.abs(np.atleast_3d(first.astype(int) - second)) > tolerance).any(axis=2))
+    assert len(unlike) <= strays, f"{what}: {len(unlike)} pixels differ, the first in row and column {unlike[0]}"
 
 
 def _check_kept_picture(scene: Scene, framebuffer) -> None:
@@ -120,7 +122,7 @@ def _check_kept_picture(scene: Scene, framebuffer) -> None:
     _assert_alike(kept, drawn, "the frame and its snapshot", 1)
     renderer, scene._renderer = scene._renderer, scene._new_renderer(scene.ctx)
     try:
-        _assert_alike(kept, scene.snapshot(), "the kept picture and a fresh renderer's", 1)
+        _assert_alike(kept, scene.snapshot(), "the kept picture and a fresh renderer's", _ROUNDING)
     finally:
         scene._renderer.close()
         scene._renderer = renderer
@@ -261,4 +263,6 @@ def _check_against_twin(game: Game, camera: int, has_pictures: bool) -> None:
         if not culled:
             assert ours.keys() == theirs.keys(), ours.keys() ^ theirs.keys()
             if has_pictures:
-                _assert_alike(picture, twin.snapshot(camera, SIZE), "the picture and that of a new scene", 8)
+                _assert_alike(
+                    picture, twin.snapshot(camera, SIZE), "the picture and that of a new scene", _ROUNDING, _TIES
+                )

@@ -124,6 +124,10 @@ class Game:
         assert self.retained.keys() >= set(changes.changed.ids.tolist())
         self.retained |= {each.id: each for each in (*changes.added, *changes.changed)}
 
+    def _settle(self) -> None:
+        """Before an entity is named to the scene, whose next look deletes the children that a set or shape has lost."""
+        self.scene.bounds(self.level.camera)
+
     def _chance(self, share: float) -> bool:
         return self.rng.random() < share
 
@@ -174,6 +178,7 @@ class Game:
 
     @edit(1)
     def spawn_many(self) -> None:
+        self._settle()
         if len(self._loose()) < _ENTITIES:
             mesh, material = self.pick(self.stock.meshes + self.stock.lods), self.pick(self.stock.materials)
             places, turns = self.rng.uniform(-2, 2, (6, 3)), self.rng.normal(size=(6, 4))
@@ -201,6 +206,7 @@ class Game:
 
     @edit(0.2)
     def close_a_cycle(self) -> None:
+        self._settle()
         entity = self._any()
         esper.add_component(entity, self.pick([Parent, Instance])(entity))
         try:
@@ -221,6 +227,7 @@ class Game:
 
     @edit(1)
     def move_many(self) -> None:
+        self._settle()
         entities = self._having(Transform)[:: self.pick([2, 7])]
         self.scene.transforms(entities).rotation = self.rng.normal(size=(len(entities), 4))
 
@@ -232,7 +239,8 @@ class Game:
 
     @edit(3)
     def edit_marks(self) -> None:
-        kind = self.pick([Switch, Tag, Position, Morph])
+        if (kind := self.pick([Switch, Tag, Position, Morph])) is Tag:
+            self._settle()
         for entity in self._having(kind)[:1]:
             name, value = {
                 Switch: ("index", self.pick([None, 0, 1, 2])),
@@ -300,6 +308,7 @@ class Game:
 
     @edit(0.7)
     def group(self) -> None:
+        self._settle()
         if self._chance(0.1) and (entity := parent_of(self._any())) and len(self._having(Proxy)) < 3:
             try:
                 esper.add_component(entity, self.scene.make_proxy(entity, triangles=60))
@@ -351,6 +360,7 @@ class Game:
 
     @edit(0.7)
     def drive(self) -> None:
+        self._settle()
         entity, cell = self._any(), self.pick(self.stock.cells)
         if self._chance(0.2) and not parent_of(entity):
             mesh, members = self.pick(self.stock.meshes), self.stock.members.filter(lambda n: n < 2 + 4 * cell.value)
@@ -403,6 +413,7 @@ class Game:
 
     @edit(3)
     def query(self) -> None:
+        self._settle()
         scene, entity, (here, there) = self.scene, self._any(), self.rng.uniform(LO, HI, (2, 3))
         self.pick(
             [
