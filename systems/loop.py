@@ -1,4 +1,4 @@
-"""The frames of `scene.run()`."""
+"""The part of `Scene` that opens a window and runs its frames."""
 
 import io
 import itertools
@@ -6,22 +6,88 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from numbers import Integral
 from pathlib import Path
 
 import esper
 
+from esper3d.components.checks import flag, picture_size, refusal
 from esper3d.engine.files import write_atomically
+from esper3d.engine.gl.context import is_released
 from esper3d.engine.window import Window
 from esper3d.systems.controls import steer
+from esper3d.systems.drawing import Drawing
 from esper3d.systems.errors import SceneError
-from esper3d.systems.steps import Steps
+from esper3d.systems.steps import Size, Steps
 
 # A stall, such as dragging the window or a first compile, must not reach the game as one huge step.
 _LONGEST_STEP = 0.25
 _SECONDS_BETWEEN_READ_OUTS = 0.5
 
 
-def turns(
+class WindowLoop(Drawing):
+    __slots__ = ()
+
+    @property
+    def window(self) -> Window | None:
+        """The window, with its keys and mouse, during `run`."""
+        return self._window
+
+    def run(
+        self,
+        camera: int | None = None,
+        *,
+        size: Size = (1280, 720),
+        title: str = "esper3d",
+        vsync: bool = True,
+        stats: bool = True,
+        frames: int | None = None,
+        screenshot_key: str | None = "f12",
+    ) -> Iterator[float]:
+        """Open a window, and yield the seconds since the last turn; after each turn, call `esper.process(dt)` and draw.
+
+        It ends when the window is closed, on Escape, or after `frames` frames. `stats` shows figures in the title bar.
+        `screenshot_key` writes a PNG into the current folder. Raises `DisplayError` if there is no screen.
+        """
+        if not isinstance(title, str):
+            raise refusal("title", "a string", title)
+        if frames is not None and not (isinstance(frames, Integral) and frames >= 0):
+            raise refusal("frames", "None or a whole number from 0", frames)
+        if not isinstance(screenshot_key, str | None):
+            raise refusal("screenshot_key", "None or the name of a key", screenshot_key)
+        size = picture_size("size", size)
+        turns = self._run(size, title, flag("vsync", vsync), flag("stats", stats), frames, screenshot_key)
+        if camera is not None:
+            self.camera = camera
+        return turns
+
+    def _run(
+        self, size: Size, title: str, vsync: bool, stats: bool, frames: int | None, screenshot_key: str | None
+    ) -> Iterator[float]:
+        if self._window is not None:
+            raise SceneError("this scene is running already")
+        if self.ctx is not None and not is_released(self.ctx):
+            raise SceneError("this scene draws with the context given to install(): call esper.process() in your loop")
+        with ExitStack() as endings:
+            window = Window(size, title, vsync)
+            endings.callback(window._destroy)
+            self._draw_with(renderer := self._new_renderer(window._ctx), window)
+            endings.callback(self._draw_with, None)
+            window._bind()
+            if min(pixels := renderer.viewport_size()) > 0:
+                self._size = pixels
+            yield from _turns(self._steps, window, frames, self._describe if stats else None, screenshot_key)
+
+    def _describe(self) -> str:
+        if self.camera is None:
+            return " | no camera"
+        view, count = self.view(), len(self._steps.mirror.row_of)
+        triangles, draw_calls = view.stats.triangles, view.stats.draw_calls
+        return f" | {len(view.visible):,} of {count:,} entities | {triangles:,} triangles | {draw_calls:,} draw calls"
+
+
+def _turns(
     steps: Steps, window: Window, limit: int | None, describe: Callable[[], str] | None, screenshot_key: str | None
 ) -> Iterator[float]:
     """Read input, yield to the game, run the controls and processors, and show the result; until the window closes."""

@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 
 class OpenGraph(SceneBase):
-    __slots__ = ("_choosing", "_own_reactor")
+    __slots__ = ()
 
     def __init__(self) -> None:
         super().__init__()

@@ -1,59 +1,31 @@
-"""The facade over a world's steps."""
+"""The facade over a world's steps. Its bases hold the queries, the open graph and the drawing."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import ExitStack
-from numbers import Integral
 from typing import Any, ClassVar
 from weakref import WeakSet
 
-import moderngl
-
-from esper3d.components import Camera, Mesh, Proxy, RenderTexture, Text
-from esper3d.components.checks import Array, VectorLike, choice, flag, positive, read_only, refusal
-from esper3d.components.color import rgba
-from esper3d.components.render_texture import CHANNELS
-from esper3d.components.snapshot import Snapshot, snapshot
+from esper3d.components import Mesh, Proxy
+from esper3d.components.checks import Array, VectorLike, flag, read_only
 from esper3d.engine import paths
-from esper3d.engine.frame import Frame
-from esper3d.engine.gl.context import is_released, with_headless_context
-from esper3d.engine.gl.renderer import Renderer
-from esper3d.engine.overlay import Overlay
-from esper3d.engine.techniques.shot import TONE_MAPPINGS, Look
-from esper3d.engine.techniques.side_views import Cameras
 from esper3d.engine.visibility.pvs import PVS
-from esper3d.engine.window import Window
-from esper3d.systems import baking, bulk, exporting, loop, proxies, query_input
+from esper3d.systems import baking, bulk, exporting, proxies, query_input
 from esper3d.systems.clock import Clock
-from esper3d.systems.debug import Debug
 from esper3d.systems.errors import SceneError
-from esper3d.systems.labels import labels
+from esper3d.systems.loop import WindowLoop
 from esper3d.systems.open_graph import OpenGraph
 from esper3d.systems.queries import Queries
-from esper3d.systems.scene_base import checked_size
 from esper3d.systems.steps import Size, Steps
 from esper3d.systems.streaming import Streaming
-from esper3d.systems.view import View
 
 
-class Scene(Queries, OpenGraph):
+class Scene(Queries, OpenGraph, WindowLoop):
     """The 3D side of one esper world; `install()` makes it. Every read sees all writes made so far."""
 
-    __slots__ = (
-        "__weakref__",
-        "_clock",
-        "_debug",
-        "_draws_in_process",
-        "_headless",
-        "_look",
-        "_main_size",
-        "_renderer",
-        "_streaming",
-        "_window",
-    )
+    __slots__ = ("__weakref__", "_streaming")
     _all: ClassVar[WeakSet[Scene]] = WeakSet()
 
     def __init__(self) -> None:
@@ -61,74 +33,14 @@ class Scene(Queries, OpenGraph):
             raise SceneError("this world has a scene already, which install() returns")
         Steps.let_go_of_deleted_worlds()
         super().__init__()
-        self._clock, self._streaming = self._steps.clock, Streaming(self._steps)
-        self._debug = Debug()
+        self._streaming = Streaming(self._steps)
         self._steps.mirror.world.keep_alive(self)
-        self._main_size: Size | None = None  # of the last draw of `scene.camera`, which an inset leaves alone
-        self._look = Look(background=rgba("background", "#20242c"), exposure=1.0, samples=4)
-        self._renderer: Renderer | None = None
-        self._headless: Renderer | None = None
-        self._window: Window | None = None
-        self._draws_in_process = True
         Scene._all.add(self)
 
     @property
     def clock(self) -> Clock:
         """The scene's time, which a game may drive itself."""
-        return self._clock
-
-    @property
-    def debug(self) -> Debug:
-        """Lines that are drawn over the scene, such as bounds."""
-        return self._debug
-
-    @property
-    def ctx(self) -> moderngl.Context | None:
-        """The context that `esper.process()` draws with: the one given to `install`, or the window's during `run`."""
-        return None if self._renderer is None else self._renderer.device.ctx
-
-    @property
-    def window(self) -> Window | None:
-        """The window, with its keys and mouse, during `run`."""
-        return self._window
-
-    @property
-    def background(self) -> Snapshot:
-        """The colour where nothing is drawn. With an alpha below 1, what was in the framebuffer shows through."""
-        return snapshot(self._look.background, self, "background")
-
-    @background.setter
-    def background(self, color: VectorLike) -> None:
-        self._look = self._look._replace(background=rgba("background", color))
-
-    @property
-    def exposure(self) -> float:
-        """Multiplies all reflected light; 1 by default."""
-        return self._look.exposure
-
-    @exposure.setter
-    def exposure(self, value: float) -> None:
-        self._look = self._look._replace(exposure=positive("exposure", value))
-
-    @property
-    def tone_mapping(self) -> str:
-        """How lit colours come down to white: `"soft"` (the default), `"neutral"`, `"filmic"` or `"none"`."""
-        return self._look.tone_mapping
-
-    @tone_mapping.setter
-    def tone_mapping(self, name: str) -> None:
-        self._look = self._look._replace(tone_mapping=choice("tone_mapping", name, TONE_MAPPINGS))
-
-    @property
-    def samples(self) -> int:
-        """Anti-aliasing samples a pixel: 1, 2, 4 (the default), 8 or 16, as far as OpenGL has them."""
-        return self._look.samples
-
-    @samples.setter
-    def samples(self, count: int) -> None:
-        if not isinstance(count, Integral) or int(count) not in (1, 2, 4, 8, 16):
-            raise refusal("samples", "1, 2, 4, 8 or 16", count)
-        self._look = self._look._replace(samples=int(count))
+        return self._steps.clock
 
     @property
     def culling(self) -> bool:
@@ -185,31 +97,6 @@ class Scene(Queries, OpenGraph):
         with self._steps.lock:
             self._streaming._finish(self._camera(None), self._frame_size, self._renderer_at_hand())
 
-    @property
-    def _frame_size(self) -> Size:
-        """What the processors work for."""
-        return self._main_size or self._size
-
-    def _look_now(self) -> Look:
-        return self._look._replace(time=self._clock.time)
-
-    def _overlay(self, camera: int | None, frame: Frame | None, size: Size) -> Overlay | None:
-        steps, debug, window = self._steps, self._debug, self._window
-        if not (steps.mirror.rare[Text] or debug._drawn or debug.bounds or debug.bvh or debug.frusta or debug.pvs):
-            return None
-        scale = 1.0 if window is None or size != window.framebuffer_size else size[1] / max(window.size[1], 1)
-        shown = labels(steps, size, scale) if camera == self.camera else []
-        return Overlay(None if frame is None else debug._lines(steps, frame, size), shown)
-
-    def _renderer_at_hand(self) -> Renderer | None:
-        return self._renderer if self._renderer is not None and self._renderer.is_at_hand() else None
-
-    def view(self, camera: int | None = None, size: Size | None = None) -> View:
-        """What a camera sees: by default `scene.camera`, sized as the last target (at first 1920x1080)."""
-        with self._steps.lock:
-            frame = self._steps.queue(self._camera(camera), self._size_or_default(size))
-            return View._of(frame, self._steps.lock)
-
     def bounds(self, entity: int | tuple[int, ...]) -> tuple[Array, Array]:
         """The world box `(lo, hi)` of a subtree, hidden parts included. With nothing in it, the entity's own place.
 
@@ -258,32 +145,6 @@ class Scene(Queries, OpenGraph):
         with self._steps.lock:
             return bulk.spawn_many(self._steps, positions, mesh, material, rotations, scales, parents)
 
-    def snapshot(self, camera: int | None = None, size: Size | None = None, channel: str = "color") -> Array:
-        """Render to an array, top row first. It needs no screen.
-
-        `"color"` gives sRGB bytes (h, w, 4); `"entity"` ids, 0 where empty; `"depth"` metres along -Z, infinite where
-        empty; `"normal"` unit vectors in world space (h, w, 3), zero where empty; `"albedo"` bytes, as under an even
-        white light; `"uv"` texture coordinates (h, w, 2).
-        """
-        choice("channel", channel, CHANNELS)
-        with self._steps.lock:
-            entity, pixels = self._camera(camera), self._size_or_default(size)
-            frame = self._steps.queue(entity, pixels)
-            self._size = pixels
-            overlay = self._overlay(entity, frame, pixels) if channel == "color" else None
-
-            def take(ctx: moderngl.Context) -> Array:
-                if self._headless is None or self._headless.device.ctx is not ctx:
-                    self._headless = self._new_renderer(ctx)
-                return self._headless.snapshot(entity, frame, pixels, channel, self._look_now(), overlay)
-
-            renderer = self._renderer_at_hand()
-            if renderer is None:
-                return with_headless_context(take)
-            if self._window is not None:
-                self._window._make_current()
-            return renderer.snapshot(entity, frame, pixels, channel, self._look_now(), overlay)
-
     def export(self, camera: int | None, path: str | os.PathLike[str], size: Size | None = None) -> None:
         """Write all that is not hidden, in view or not, for the back end of a suffix: .pov, .rad, .rib or .glb."""
         with self._steps.lock:
@@ -295,112 +156,6 @@ class Scene(Queries, OpenGraph):
             entity, pixels = self._camera(camera), self._size_or_default(size)
         return exporting.render_with(self._steps, renderer, entity, pixels, self._look)
 
-    def gl_texture(self, texture: RenderTexture) -> moderngl.Texture | None:
-        """The object on `scene.ctx` that holds a texture's pixels, top row first; `None` until it has been drawn.
-
-        That of a `RenderTo` is drawn by this call. It belongs to the scene, which replaces it when its size changes.
-        """
-        if not isinstance(texture, RenderTexture):
-            raise refusal("texture", "a RenderTexture", texture)
-        if self._renderer is None:
-            raise SceneError("the scene has no context: give install() one, or use snapshot() for an array")
-        with self._steps.lock:
-            self._steps.sync()
-            camera, size = self._steps.mirror.techniques.feeders.get(texture), self._frame_size
-            if camera is not None and self._renderer.is_at_hand():
-                self._renderer.feed(camera, self._steps.queue(camera, size), size, self._look_now())
-            return self._renderer.gl_texture(texture)
-
-    def draw(self, camera: int | None = None) -> None:
-        """Draw now, into the viewport of the bound framebuffer. `esper.process()` does this for `scene.camera`."""
-        if self._renderer is None:
-            raise SceneError("there is nothing to draw into: give install() a moderngl context, or use snapshot()")
-        if is_released(self._renderer.device.ctx):
-            raise SceneError("the context given to install() has been released: give install() another")
-        with self._steps.lock:
-            entity, size = self.camera if camera is None else self._camera(camera), self._renderer.viewport_size()
-            if min(size) > 0:
-                self._size = size
-                if camera is None:
-                    self._main_size = size
-                frame = None if entity is None else self._steps.queue(entity, size)
-                self._renderer.draw(entity or 0, frame, self._look_now(), self._overlay(entity, frame, size))
-                self._debug._spent = len(self._debug._drawn)
-
-    def run(
-        self,
-        camera: int | None = None,
-        *,
-        size: Size = (1280, 720),
-        title: str = "esper3d",
-        vsync: bool = True,
-        stats: bool = True,
-        frames: int | None = None,
-        screenshot_key: str | None = "f12",
-    ) -> Iterator[float]:
-        """Open a window, and yield the seconds since the last turn; after each turn, call `esper.process(dt)` and draw.
-
-        It ends when the window is closed, on Escape, or after `frames` frames. `stats` shows figures in the title bar.
-        `screenshot_key` writes a PNG into the current folder. Raises `DisplayError` if there is no screen.
-        """
-        if not isinstance(title, str):
-            raise refusal("title", "a string", title)
-        if frames is not None and not (isinstance(frames, Integral) and frames >= 0):
-            raise refusal("frames", "None or a whole number from 0", frames)
-        if not isinstance(screenshot_key, str | None):
-            raise refusal("screenshot_key", "None or the name of a key", screenshot_key)
-        turns = self._run(checked_size(size), title, flag("vsync", vsync), flag("stats", stats), frames, screenshot_key)
-        if camera is not None:
-            self.camera = camera
-        return turns
-
-    def _run(
-        self, size: Size, title: str, vsync: bool, stats: bool, frames: int | None, screenshot_key: str | None
-    ) -> Iterator[float]:
-        if self._window is not None:
-            raise SceneError("this scene is running already")
-        if self.ctx is not None and not is_released(self.ctx):
-            raise SceneError("this scene draws with the context given to install(): call esper.process() in your loop")
-        with ExitStack() as endings:
-            window = Window(size, title, vsync)
-            endings.callback(window._destroy)
-            self._draw_with(renderer := self._new_renderer(window._ctx), window)
-            endings.callback(self._draw_with, None)
-            window._bind()
-            if min(pixels := renderer.viewport_size()) > 0:
-                self._size = pixels
-            yield from loop.turns(self._steps, window, frames, self._describe if stats else None, screenshot_key)
-
     @staticmethod
     def _of_current_world() -> Scene | None:
         return next((scene for scene in list(Scene._all) if scene._steps.mirror.world.is_current()), None)
-
-    def _use_context(self, ctx: moderngl.Context) -> None:
-        if not isinstance(ctx, moderngl.Context):
-            raise refusal("ctx", "a moderngl context", ctx)
-        if is_released(ctx):
-            raise ValueError("ctx has been released")
-        if ctx is not self.ctx:
-            if self._window is not None:
-                raise SceneError("the context cannot change during scene.run()")
-            self._draw_with(self._new_renderer(ctx))
-
-    def _draw_with(self, renderer: Renderer | None, window: Window | None = None) -> None:
-        with self._steps.lock:
-            if self._renderer is not None:
-                self._renderer.close()
-            self._renderer, self._window, self._main_size = renderer, window, None
-            self._draws_in_process = True
-
-    def _new_renderer(self, ctx: moderngl.Context) -> Renderer:
-        steps, mirror = self._steps, self._steps.mirror
-        return Renderer(
-            ctx, steps.framing, steps.lighting, mirror.techniques, Cameras(mirror.rare[Camera], mirror.row_of)
-        )
-
-    def _describe(self) -> str:
-        if self.camera is None:
-            return " | no camera"
-        view, count = self.view(), len(self._steps.mirror.row_of)
-        triangles, draw_calls = view.stats.triangles, view.stats.draw_calls
-        return f" | {len(view.visible):,} of {count:,} entities | {triangles:,} triangles | {draw_calls:,} draw calls"

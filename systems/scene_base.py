@@ -1,19 +1,15 @@
-"""What the parts of `Scene` share: the steps, and the default camera and size."""
-
-from typing import Any
+"""What the parts of `Scene` share: the steps, the default camera and size, and what a camera sees."""
 
 from esper3d.components import Camera
 from esper3d.components.checks import picture_size
 from esper3d.systems.errors import SceneError
 from esper3d.systems.steps import Size, Steps, entity_id
-
-
-def checked_size(value: Any) -> Size:
-    return picture_size("size", value)
+from esper3d.systems.view import View
 
 
 class SceneBase:
-    __slots__ = ("_chosen_camera", "_size", "_steps")
+    # Only one line of subclasses can add slots, so those of `OpenGraph` are here.
+    __slots__ = ("_choosing", "_chosen_camera", "_own_reactor", "_size", "_steps")
 
     def __init__(self) -> None:
         self._steps = Steps()
@@ -45,10 +41,16 @@ class SceneBase:
 
     @size.setter
     def size(self, size: Size) -> None:
-        self._size = checked_size(size)
+        self._size = picture_size("size", size)
+
+    def view(self, camera: int | None = None, size: Size | None = None) -> View:
+        """What a camera sees: by default `scene.camera`, sized as the last target (at first 1920x1080)."""
+        with self._steps.lock:
+            frame = self._steps.queue(self._camera(camera), self._size_or_default(size))
+            return View._of(frame, self._steps.lock)
 
     def _size_or_default(self, size: Size | None) -> Size:
-        return self._size if size is None else checked_size(size)
+        return self._size if size is None else picture_size("size", size)
 
     def _camera(self, camera: int | None) -> int:
         if camera is None:
