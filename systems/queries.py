@@ -15,24 +15,21 @@ from esper3d.engine.lens import Lens
 from esper3d.engine.paths import are_cut, path_of, subtree
 from esper3d.engine.queries import casting, collisions, overlaps, picking
 from esper3d.engine.queries.sight import Sight
-from esper3d.engine.techniques.shot import Look, Shot
+from esper3d.engine.techniques.shot import Shot
 from esper3d.engine.techniques.styling import clip_planes_of
-from esper3d.engine.window import Window
 from esper3d.systems import query_input
+from esper3d.systems.drawing import Drawing
 from esper3d.systems.hits import Hit, Hits
-from esper3d.systems.scene_base import SceneBase
 from esper3d.systems.steps import Size
 
 Path = tuple[int, ...]
 Several = int | Iterable[int] | None
 
 
-class Queries(SceneBase):
+class Queries(Drawing):
     """`layers` is one number or several. `None` means all; for a query through a camera, that camera's."""
 
     __slots__ = ()
-
-    _window: Window | None
 
     def raycast(
         self,
@@ -210,9 +207,6 @@ class Queries(SceneBase):
             return clip_planes_of(techniques, shot, row)
 
         return planes_of
-
-    def _look_now(self) -> Look:
-        raise NotImplementedError
 
     def _hit(self, met: casting.Met | None) -> Hit | None:
         if met is None:
