@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, SupportsIndex, TypeVar
 
+from esper3d.components import Shape, Style
 from esper3d.components.checks import VectorLike, function, optional, refusal
 from esper3d.engine import Cell, CellSet, paths
 from esper3d.engine.adaptive.cells import checked_cell
@@ -53,13 +54,15 @@ class OpenGraph(SceneBase):
             return reactor.node(place)
 
     def changed(self, entity: int, kind: type) -> None:
-        """Tell attributes that an entity's component of a game's own `kind` was edited in place."""
+        """Report an edit in place: to a component of a game's own `kind`, or to what a `Shape` or `Style` holds."""
         entity, reactor = entity_id("entity", entity), self._reactor(kind)
         with self._steps.lock:
             self._steps.mirror.world.has_changes()  # an esper that has to be polled is looked at here
             if kind not in self._steps.mirror.world.entities.get(entity, ()):
                 raise self._steps.lacking(entity, f"has no {kind.__name__}")
             reactor.facts.report_edit(entity, kind)
+            if kind in (Shape, Style):
+                self._steps.shapes.report_edit(entity, kind)
 
     def choose(self, kind: type[T], rule: Callable[[Node, T], Any] | None) -> None:
         """Let entities that have a `kind` show only the children that `rule(node, component)` gives; `None` ends that.

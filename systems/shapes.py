@@ -1,5 +1,6 @@
 """`Shape` and `Style` components: each is simplified into components that the rest of the scene knows."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -84,6 +85,13 @@ class Shapes:
                 self._due.update(due)
                 break
         self._renewed.clear()
+
+    def report_edit(self, entity: int, kind: type) -> None:
+        """Have an entity's `Shape` or `Style` simplified again, as if it had been given anew."""
+        if (applied := self.applied[kind].get(entity)) is not None:
+            self.applied[kind][entity] = applied._replace(source=copy.copy(applied.source))
+            self._due.add(entity)
+            self._mirror.shaping_inbox.add(self)
 
     def scope_of(self, row: int, known: dict[int, Scope]) -> Scope:
         """`known` holds row 0, and gains those on the way up."""

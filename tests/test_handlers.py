@@ -309,3 +309,24 @@ def test_shapes_work_on_an_esper_that_has_to_be_polled(monkeypatch):
     assert top_of(scene, tower) == 2.5
     esper.remove_component(tower, Shape)
     assert top_of(scene, tower) == 0
+
+
+@pytest.mark.parametrize("is_drawn_first", [False, True])
+def test_an_edit_in_place_can_be_reported_as_for_any_component(scene, is_drawn_first):
+    class Post:
+        height = 2
+
+    class Paint:
+        color = "red"
+
+    Handlers.default.add("simplify", Post, lambda post, _: Box((1, post.height, 1)))
+    Handlers.default.add("simplify", Paint, lambda paint, _: Material(paint.color))
+    entity = add(Transform(), Shape(post := Post()), Style(paint := Paint()))
+    if is_drawn_first:
+        assert top_of(scene, entity) == 1
+    for height, color in [(6, (0, 0, 1, 1)), (8, (0, 1, 0, 1))]:
+        post.height, paint.color = height, color
+        scene.changed(entity, Shape)
+        scene.changed(entity, Style)
+        assert top_of(scene, entity) == post.height / 2
+        assert tuple(esper.component_for_entity(entity, Material).color) == color
