@@ -230,3 +230,19 @@ def test_khronos_accepts_every_atom_every_example_and_random_trees(tmp_path):
         (tmp_path / f"{index}.frag").write_text(tree.fragment_source)
     done = subprocess.run([validator, *tmp_path.iterdir()], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout
+
+
+def test_a_link_may_name_an_atom_that_appears_once():
+    take = taker("VEC3_RGB")
+    assert ShadeTree({"paint": RED, "end": take}, [(RED, take)]).links == (("paint", "end"),)
+    with pytest.raises(ShadeError, match="several nodes: say a or b"):
+        ShadeTree({"a": RED, "b": RED, "end": take}, [(RED, take)])
+    with pytest.raises(ShadeError, match="no node of the tree"):
+        ShadeTree([RED, take], [(BLUE, take)])
+
+
+def test_an_atom_file_may_be_named_by_a_string(tmp_path):
+    (file := tmp_path / "red paint.glsl").write_text(RED.source)
+    assert (Atom(str(file)), Atom(str(file)).path) == (RED, file)
+    with pytest.raises(FileNotFoundError, match=r"absent\.glsl"):
+        Atom(str(tmp_path / "absent.glsl"))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import os
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
@@ -14,18 +15,22 @@ from esper3d.engine.files import read_text
 from esper3d.engine.shading import catalog
 from esper3d.engine.shading.parsing import MAX_CHARACTERS, Definition, parse
 
+# An atom takes several lines, so one that ends in a suffix can only name a file.
+_FILE_NAME = re.compile(r"(?!.*//!).{1,4096}\.[A-Za-z]\w*")
+
 
 class Atom:
     """A block of GLSL with typed inputs and outputs. It does not change.
 
-    `source` is its text, or a `Path`. Where that holds several atoms, `name` says which.
+    `source` is its text, or the path of a file. Where that holds several atoms, `name` says which.
     """
 
     __slots__ = ("_definition", "_group", "_source")
     _group: str | None  # of the library
 
     def __init__(self, source: str | os.PathLike[str], name: str | None = None) -> None:
-        path = Path(source).absolute() if isinstance(source, os.PathLike) else None
+        is_path = isinstance(source, os.PathLike) or (isinstance(source, str) and _FILE_NAME.fullmatch(source))
+        path = Path(source).absolute() if is_path else None
         if path is None and not isinstance(source, str):
             raise refusal("source", "a string of GLSL or a Path", source)
         self._choose(_read(path) if path else str(source), path, name)

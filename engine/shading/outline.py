@@ -154,6 +154,11 @@ def checked_atoms(given: Any) -> dict[str, Atom]:
 
 
 def _node(what: str, name: Any, atoms: Mapping[str, Atom]) -> str:
+    if isinstance(name, Atom):
+        nodes = [node for node, atom in atoms.items() if atom == name]
+        if len(nodes) > 1:
+            raise ShadeError(f"{what} names the atom {name.name}, which is in several nodes: say {' or '.join(nodes)}")
+        name = nodes[0] if nodes else name
     if not isinstance(name, str) or name not in atoms:
         raise ShadeError(f"{what} names {name!r}, which is no node of the tree: it has {', '.join(atoms) or 'none'}")
     return name

@@ -51,7 +51,7 @@ class ShadeTree:
     def __init__(
         self,
         atoms: Iterable[Atom | str] | Mapping[str, Atom | str],
-        links: Iterable[Link] = (),
+        links: Iterable[tuple[Atom | str, Atom | str]] = (),
         *,
         pins: Mapping[str, str | None] | None = None,
         features: Mapping[str, Iterable[str]] | None = None,

@@ -117,7 +117,7 @@ def _atom(entry: dict[str, Any], folder: Path) -> Atom:
         file = Path(os.path.normpath(folder / entry["file"]))
         if os.path.isfile(file):
             return Atom._parsed(source, file, entry["atom"])
-    return Atom(source, entry["atom"])
+    return Atom._parsed(source, None, entry["atom"])
 
 
 def _texture_entry(texture: Texture) -> dict[str, Any]:
