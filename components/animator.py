@@ -5,7 +5,7 @@ import weakref
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from esper3d.components.checks import choice, entity_ids, flag, non_negative, number, refusal
+from esper3d.components.checks import choice, entity_ids, flag, is_whole, non_negative, number, refusal
 from esper3d.components.clip import Clip
 
 MAX_LAYERS = 8
@@ -156,7 +156,7 @@ class Animator:
     def _find(self, name: Any) -> Clip:
         if not self._clips:
             raise ValueError("this Animator has no clips")
-        if hasattr(name, "__index__") and 0 <= operator.index(name) < len(self._clips):
+        if is_whole(name, 0, len(self._clips) - 1):
             return self._clips[operator.index(name)]
         names = [clip._name for clip in self._clips]
         return self._clips[names.index(choice("name", name, names))]

@@ -52,6 +52,19 @@ def fraction(name: str, value: Any) -> float:
     return number(name, value, 0, 1)
 
 
+def is_whole(value: Any, low: int = 0, high: float = math.inf) -> bool:
+    try:
+        return low <= operator.index(value) <= high
+    except TypeError:
+        return False
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    if not is_whole(value, low, high):
+        raise refusal(name, f"a whole number from {low} to {high}", value)
+    return operator.index(value)
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, int | np.bool_ | np.integer):
         raise refusal(name, "True or False", value)

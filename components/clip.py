@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from esper3d.components.checks import Array, choice, kept, numeric_array, refusal, require_finite
+from esper3d.components.checks import Array, choice, is_whole, kept, numeric_array, refusal, require_finite
 
 PATHS, INTERPOLATIONS = ("position", "rotation", "scale", "weights"), ("step", "linear", "cubic")
 _WIDTHS = {"position": 3, "rotation": 4, "scale": 3}
@@ -23,7 +23,7 @@ class Channel:
     __slots__ = ("_interpolation", "_path", "_target", "_times", "_values")
 
     def __init__(self, target: int, path: str, times: Any, values: Any, interpolation: str = "linear") -> None:
-        if not hasattr(target, "__index__") or not 0 <= operator.index(target) < 1 << 24:
+        if not is_whole(target, 0, (1 << 24) - 1):
             raise refusal("target", "an index into an Animator's targets", target)
         self._target, self._path = operator.index(target), choice("path", path, PATHS)
         self._interpolation = choice("interpolation", interpolation, INTERPOLATIONS)

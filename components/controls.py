@@ -1,9 +1,18 @@
 """Components that let the keys and mouse of `scene.run()` move an entity's `Transform`."""
 
-from numbers import Integral
 from typing import Any
 
-from esper3d.components.checks import VectorLike, flag, non_negative, number, optional, positive, refusal, vector
+from esper3d.components.checks import (
+    VectorLike,
+    flag,
+    is_whole,
+    non_negative,
+    number,
+    optional,
+    positive,
+    refusal,
+    vector,
+)
 from esper3d.components.layers import as_layers
 from esper3d.components.tracked import Setting, Tracked, VectorSetting
 
@@ -41,7 +50,7 @@ class FlyControl(Tracked):
 
 
 def _entity(name: str, value: Any) -> int:
-    if not isinstance(value, Integral) or value < 1:
+    if not is_whole(value, 1):
         raise refusal(name, "an entity id", value)
     return int(value)
 

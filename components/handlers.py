@@ -56,6 +56,7 @@ class Handlers(Tracked):
         return add
 
     def remove(self, service: str, kind: type) -> None:
+        """Takes away this table's own for the pair. Raises `ValueError` if it has none."""
         if self.get(service, kind) is None:
             raise ValueError(f"this table has no {service!r} handler for {kind.__name__}")
         self._values = {"table": {pair: each for pair, each in self._table.items() if pair != (service, kind)}}

@@ -1,7 +1,6 @@
 """Lights."""
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, Self
 
 from esper3d.components.checks import (
@@ -9,6 +8,7 @@ from esper3d.components.checks import (
     VectorLike,
     choice,
     flag,
+    is_whole,
     non_negative,
     number,
     optional,
@@ -52,7 +52,7 @@ def _count(name: str, value: Any) -> int:
 
 
 def _map_side(name: str, value: Any) -> int:
-    if not isinstance(value, Integral) or value not in (256, 512, 1024, 2048, 4096):
+    if not is_whole(value) or value not in (256, 512, 1024, 2048, 4096):
         raise refusal(name, "256, 512, 1024, 2048 or 4096", value)
     return int(value)
 

@@ -20,6 +20,8 @@ def _keep_size(shape: Any, length: int) -> None:
 
 @dataclass(frozen=True, slots=True)
 class Box:
+    """A box around the origin, of one size or of three: along X, Y and Z."""
+
     size: VectorLike = 1
 
     def __post_init__(self) -> None:
@@ -28,6 +30,8 @@ class Box:
 
 @dataclass(frozen=True, slots=True)
 class Plane:
+    """A rectangle facing +Y, of one size or of two: along X and Z."""
+
     size: VectorLike = 1
 
     def __post_init__(self) -> None:
@@ -36,6 +40,8 @@ class Plane:
 
 @dataclass(frozen=True, slots=True)
 class Sphere:
+    """A sphere around the origin."""
+
     radius: float = 0.5
 
     def __post_init__(self) -> None:
@@ -44,6 +50,8 @@ class Sphere:
 
 @dataclass(frozen=True, slots=True)
 class Cylinder:
+    """A closed cylinder around the Y axis."""
+
     radius: float = 0.5
     height: float = 1
 
@@ -53,6 +61,8 @@ class Cylinder:
 
 @dataclass(frozen=True, slots=True)
 class Cone:
+    """A closed cone with its tip at `height / 2` on the Y axis and its base as far below the origin."""
+
     radius: float = 0.5
     height: float = 1
 
@@ -62,6 +72,8 @@ class Cone:
 
 @dataclass(frozen=True, slots=True)
 class Torus:
+    """A ring around the Y axis. `radius` reaches the middle of the tube, and `tube` is the tube's own radius."""
+
     radius: float = 0.5
     tube: float = 0.2
 
@@ -73,6 +85,8 @@ class Torus:
 
 @dataclass(frozen=True, slots=True)
 class Arrow:
+    """An arrow from the origin along -Z. `radius` is the shaft's."""
+
     length: float = 1
     radius: float = 0.025
 

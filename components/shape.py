@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from esper3d.components.checks import Array, numeric_array, read_only, refusal, require_finite
+from esper3d.components.checks import Array, numeric_array, read_only, refusal, require_finite, whole
 from esper3d.components.material import Material
 from esper3d.components.transform import Transform
 
@@ -14,9 +14,7 @@ MAX_SEGMENTS = 1024
 
 
 def segment_count(name: str, value: Any) -> int:
-    if not isinstance(value, int | np.integer) or not 3 <= value <= MAX_SEGMENTS:
-        raise refusal(name, f"a whole number from 3 to {MAX_SEGMENTS}", value)
-    return int(value)
+    return whole(name, value, 3, MAX_SEGMENTS)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -1,24 +1,22 @@
 """Lines that show how a scene is culled. Each function gives segments: n x 2 x 3."""
 
-import itertools
 import math
 
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.components.vectors import CORNERS, EDGES
 from esper3d.engine.frame import Frame
 from esper3d.engine.kernels.layout import ANCHOR, WIDTH
 from esper3d.engine.lens import Lens
 from esper3d.engine.visibility.pvs import PVS
 
 MAX_BOXES = 20_000  # of one kind; the nearest are shown
-CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
-EDGES = np.array([(a, b) for a, b in itertools.combinations(range(8), 2) if (a ^ b).bit_count() == 1])
 _CELLS_AROUND = 3
 
 
 def of_boxes(lo: Array, hi: Array) -> Array:
-    corners = np.where(CORNERS, hi[:, None], lo[:, None])
+    corners = np.where(CORNERS > 0, hi[:, None], lo[:, None])
     return corners[:, EDGES].reshape(-1, 2, 3)
 
 
@@ -56,8 +54,8 @@ def of_bvh(frame: Frame) -> list[Array]:
 
 def of_frustum(pose: Array, lens: Lens, longest: float) -> Array:
     """One with no far plane is cut off at `longest`."""
-    depths = np.where(CORNERS[:, 2:], lens.far if lens.far < math.inf else lens.near + longest, lens.near)
-    sideways = (2 * CORNERS[:, :2] - 1) * (lens.half_width, lens.half_height) * (1 if lens.orthographic else depths)
+    depths = np.where(CORNERS[:, 2:] > 0, lens.far if lens.far < math.inf else lens.near + longest, lens.near)
+    sideways = CORNERS[:, :2] * (lens.half_width, lens.half_height) * (1 if lens.orthographic else depths)
     corners: Array = (np.hstack([sideways, -depths]) @ pose[:3] + pose[3])[EDGES]
     return corners
 

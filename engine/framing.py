@@ -1,16 +1,15 @@
 """Queueing frames; and frames that no camera has, for shadows, mirrors and the like."""
 
-import math
 from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from esper3d.components.checks import Array, Floats
+from esper3d.components.checks import Array
 from esper3d.components.layers import ALL_LAYERS
 from esper3d.engine.frame import Frame
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels import frustum
-from esper3d.engine.lens import Lens
+from esper3d.engine.lens import Lens, planes_around
 from esper3d.engine.queueing import Queues, Workspace, background_rows
 
 NO_ROWS = np.zeros(0, np.int64)
@@ -47,20 +46,8 @@ class Framing:
     ) -> Frame:
         """By the frustum alone, or by `bounds`: a PVS and occluders serve only an eye that stands in the scene."""
         planes = frustum.Planes.empty()
-        frustum.place(pose, bounds_of(lens) if bounds is None else bounds, planes)
+        frustum.place(pose, planes_around(lens) if bounds is None else bounds, planes)
         frame = Frame(self.graph, pose, lens, planes, self.culling, layers)
         if keep is not None:
             frame.survivors = frame.survivors[keep(frame.survivors)]
         return frame
-
-
-def bounds_of(lens: Lens, region: Floats = (0, 0, 1, 1)) -> Array:
-    """The six planes, in view space, around a part of the picture: its left, top, right and bottom, from 0 to 1."""
-    left, top, right, bottom = (2 * edge - 1 for edge in region)
-    width, height = lens.half_width, lens.half_height
-    sides = ((1, 0, -left * width), (-1, 0, right * width), (0, 1, bottom * height), (0, -1, -top * height))
-    planes = [
-        (x, y, 0, reach) if lens.orthographic else (*np.array((x, y, -reach)) / math.hypot(1, reach), 0)
-        for x, y, reach in sides
-    ]
-    return np.array([*planes, (0, 0, -1, -lens.near), (0, 0, 1, lens.far)], float)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from esper3d.components import Camera
-from esper3d.components.checks import Array
+from esper3d.components.checks import Array, Floats
 from esper3d.engine.kernels.screen import Screen
 
 # Keeps what is at infinity just inside the far plane (Upchurch and Desbrun's epsilon, for float32).
@@ -68,3 +68,15 @@ class Lens(NamedTuple):
         """Parallel rays would all meet one point of the sky, so the background is always seen in perspective."""
         zoom = math.tan(math.radians(30)) / self.half_height if self.orthographic else 1
         return Lens(False, self.half_width * zoom, self.half_height * zoom, 1e-3, math.inf)
+
+
+def planes_around(lens: Lens, region: Floats = (0, 0, 1, 1)) -> Array:
+    """The six planes, in view space, around a part of the picture: its left, top, right and bottom, from 0 to 1."""
+    left, top, right, bottom = (2 * edge - 1 for edge in region)
+    width, height = lens.half_width, lens.half_height
+    sides = ((1, 0, -left * width), (-1, 0, right * width), (0, 1, bottom * height), (0, -1, -top * height))
+    planes = [
+        (x, y, 0, reach) if lens.orthographic else (*np.array((x, y, -reach)) / math.hypot(1, reach), 0)
+        for x, y, reach in sides
+    ]
+    return np.array([*planes, (0, 0, -1, -lens.near), (0, 0, 1, lens.far)], float)

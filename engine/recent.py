@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
 
 Value = TypeVar("Value")
-_TURNS_KEPT = 16  # draws; a frame may have one for each camera
+TURNS_KEPT = 16  # draws; a frame may have one for each camera
 
 
 class Recent(Generic[Value]):
@@ -24,7 +24,7 @@ class Recent(Generic[Value]):
 
     def end_turn(self) -> None:
         self._turn += 1
-        while self._items and self._items[key := next(iter(self._items))][1] < self._turn - _TURNS_KEPT:
+        while self._items and self._items[key := next(iter(self._items))][1] < self._turn - TURNS_KEPT:
             self._release(self._items.pop(key)[0])
 
     def clear(self) -> None:

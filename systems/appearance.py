@@ -1,8 +1,6 @@
 """The part of `Scene` that says how its pictures look."""
 
-from numbers import Integral
-
-from esper3d.components.checks import VectorLike, choice, positive, refusal
+from esper3d.components.checks import VectorLike, choice, is_whole, positive, refusal
 from esper3d.components.color import rgba
 from esper3d.components.snapshot import Snapshot, snapshot
 from esper3d.engine.techniques.shot import TONE_MAPPINGS, Look
@@ -50,7 +48,7 @@ class Appearance(SceneBase):
 
     @samples.setter
     def samples(self, count: int) -> None:
-        if not isinstance(count, Integral) or int(count) not in (1, 2, 4, 8, 16):
+        if not is_whole(count) or int(count) not in (1, 2, 4, 8, 16):
             raise refusal("samples", "1, 2, 4, 8 or 16", count)
         self._look = self._look._replace(samples=int(count))
 

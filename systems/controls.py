@@ -6,6 +6,7 @@ import numpy as np
 
 from esper3d.components import Camera, FlyControl, OrbitControl, Transform
 from esper3d.components.checks import Array
+from esper3d.components.vectors import units
 from esper3d.engine.lens import Lens
 from esper3d.engine.window import Window
 from esper3d.systems.steps import Steps
@@ -54,9 +55,7 @@ def _turned(back: Array, right: Array, drag: tuple[float, float], degrees_a_pixe
 
 
 def _axes(transform: Transform) -> Array:
-    axes = transform.world[:3, :3].T
-    unit: Array = axes / np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-30)
-    return unit
+    return units(transform.world[:3, :3].T)
 
 
 def _scaled(value: float, factor: float) -> float:

@@ -27,9 +27,9 @@ from esper3d.components.checks import Array, refusal
 from esper3d.components.handlers import GLTF
 from esper3d.components.layers import ALL_LAYERS
 from esper3d.components.techniques.setups import plane_in_world
+from esper3d.components.vectors import units
 from esper3d.engine import lighting, paths
 from esper3d.engine.errors import HandlerError
-from esper3d.engine.handlers.geometry import units
 from esper3d.engine.handlers.lookup import Lookup, Scope
 from esper3d.engine.kernels import frustum
 from esper3d.engine.kernels.layout import BACKGROUND, HIDDEN, OVERRIDDEN, TURNS

@@ -7,12 +7,11 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from numbers import Integral
 from pathlib import Path
 
 import esper
 
-from esper3d.components.checks import flag, picture_size, refusal
+from esper3d.components.checks import flag, is_whole, picture_size, refusal
 from esper3d.engine.files import write_atomically
 from esper3d.engine.gl.context import is_released
 from esper3d.engine.window import Window
@@ -52,7 +51,7 @@ class WindowLoop(Drawing):
         """
         if not isinstance(title, str):
             raise refusal("title", "a string", title)
-        if frames is not None and not (isinstance(frames, Integral) and frames >= 0):
+        if frames is not None and not is_whole(frames):
             raise refusal("frames", "None or a whole number from 0", frames)
         if not isinstance(screenshot_key, str | None):
             raise refusal("screenshot_key", "None or the name of a key", screenshot_key)

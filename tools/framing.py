@@ -8,6 +8,7 @@ import numpy as np
 
 from esper3d.components import Mesh, Transform
 from esper3d.components.checks import Array
+from esper3d.components.vectors import units
 
 Placed = tuple[Mesh, Array]  # with its world matrix
 
@@ -55,7 +56,7 @@ def _towards_camera(parts: Sequence[Placed]) -> Array:
             a, b, c = _world_points((mesh, world))[mesh.indices.T]
             normals = np.cross(b - a, c - a) * (-1 if np.linalg.det(world[:3, :3]) < 0 else 1)
             facing += normals.sum(axis=0)
-            spread += normals.T @ (normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300))
+            spread += normals.T @ units(normals)
     areas, axes = np.linalg.eigh(spread)
     area, normal = areas.sum(), axes[:, -1]
     if areas[-1] <= 0.85 * area:

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from esper3d.assets.detail.surface import Surface, edge_keys, edges_of, unit_length
+from esper3d.assets.detail.surface import Surface, edge_keys, edges_of
 from esper3d.assets.runs import distinct_rows
 from esper3d.components import Mesh
 from esper3d.components.checks import Array
+from esper3d.components.vectors import units
 from esper3d.engine.kernels.nearest import STACK, Fans, Tree, find_facing, walk_towards
 
 # Values closer than this are one: exporters leave such noise between the copies of a vertex.
@@ -63,7 +64,7 @@ class Attributes:
         weights = np.zeros((len(goals), 3))
         walk_towards(self._tree.corners, self._fans[name], points, goals, reached, weights)
         values: Array = np.einsum("nc,nck->nk", weights, self._values[name][self._indices[reached]])
-        return unit_length(values) if name == "normals" else values
+        return units(values) if name == "normals" else values
 
 
 def _kinds(points: Array, attributes: dict[str, Array]) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from esper3d.components import Material, Mesh, Texture, TextureTransform
 from esper3d.components.checks import Array
 from esper3d.components.color import linear_from_srgb
 
-_LINEAR = np.array([linear_from_srgb(byte / 255) for byte in range(256)])
+_LINEAR = linear_from_srgb(np.arange(256) / 255)
 _SAMPLES = 30_000  # of a texture over a mesh, within 4 to 256 a triangle
 
 

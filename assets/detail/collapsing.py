@@ -5,9 +5,10 @@ import threading
 import fast_simplification
 import numpy as np
 
-from esper3d.assets.detail.surface import Surface, edge_keys, has_three_corners, proper_rows, renumbered, unit_length
+from esper3d.assets.detail.surface import Surface, edge_keys, has_three_corners, proper_rows, renumbered
 from esper3d.assets.runs import distinct_rows
 from esper3d.components.checks import Array
+from esper3d.components.vectors import units
 
 # The library keeps its mesh in globals.
 _LOCK = threading.Lock()
@@ -69,7 +70,7 @@ def _fins(surface: Surface, seams: Array) -> tuple[Array, Array]:
     fronts, faces = distinct_rows(*np.sort(surface.triangles, axis=1).T)
     one_sided = np.repeat(np.bincount(faces) == 1, 3)
     surface = surface._replace(triangles=surface.triangles[fronts])
-    edges, normals = surface.edges(), unit_length(surface.normals())
+    edges, normals = surface.edges(), units(surface.normals())
     keys, firsts, kinds, counts = np.unique(
         edge_keys(edges), return_index=True, return_inverse=True, return_counts=True
     )

@@ -7,9 +7,10 @@ import numpy as np
 
 from esper3d.assets.detail.baking import vertex_colors
 from esper3d.assets.detail.simplifier import Simplifier
-from esper3d.assets.detail.surface import renumbered, unit_length
+from esper3d.assets.detail.surface import renumbered
 from esper3d.components import LOD, Material, Mesh, Proxy
-from esper3d.components.checks import Array, numeric_array, refusal, require_finite
+from esper3d.components.checks import Array, is_whole, numeric_array, refusal, require_finite
+from esper3d.components.vectors import units
 
 LEAST_ERROR = 1 / 200  # of the diagonal: a proxy also freezes its parts, so it is for far away alone
 _HEADROOM = 8  # coarse levels are merged while they hold this many times the triangles asked for
@@ -22,7 +23,7 @@ def make_proxy(parts: Iterable[Sequence[Any]], triangles: int = 4000) -> Proxy:
     The matrices lead into the space of the entity that gets the proxy. Colours and textures become vertex colours.
     Lines and points are left out.
     """
-    if isinstance(triangles, bool) or not isinstance(triangles, int | np.integer) or triangles < 1:
+    if isinstance(triangles, bool) or not is_whole(triangles, 1):
         raise refusal("triangles", "a whole number of 1 or more", triangles)
     groups = _grouped(parts)
     if not groups:
@@ -101,7 +102,7 @@ def _placed(mesh: Mesh, material: Material | None, matrices: Array) -> tuple[Arr
     if mesh.normals is None:  # shaded flat, so each corner needs a vertex
         used, indices = mesh.indices.ravel(), np.arange(mesh.indices.size).reshape(-1, 3)
         a, b, c = mesh.positions[mesh.indices.T].astype(np.float64)
-        normals = np.repeat(unit_length(np.cross(b - a, c - a)), 3, axis=0)
+        normals = np.repeat(units(np.cross(b - a, c - a)), 3, axis=0)
     else:
         used, indices = renumbered(mesh.indices)
         normals = mesh.normals[used]
@@ -113,7 +114,7 @@ def _placed(mesh: Mesh, material: Material | None, matrices: Array) -> tuple[Arr
     return (
         (mesh.positions[used] @ axes + matrices[:, None, :3, 3]).reshape(-1, 3),
         copies.reshape(-1, 3),
-        unit_length(normals @ cofactors).reshape(-1, 3),
+        units(normals @ cofactors).reshape(-1, 3),
         np.tile(vertex_colors(mesh, material)[used], (len(matrices), 1)),
     )
 

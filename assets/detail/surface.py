@@ -7,6 +7,7 @@ import numpy as np
 from esper3d.assets.runs import distinct_rows
 from esper3d.components import Mesh
 from esper3d.components.checks import Array
+from esper3d.components.vectors import units
 
 _NEXT = [1, 2, 0]
 
@@ -26,7 +27,7 @@ class Surface(NamedTuple):
 
     def needles(self) -> Array:
         """Whether each triangle has an angle so sharp that fast-simplification will not move that corner."""
-        sides = unit_length(self.points[self.triangles[:, _NEXT]] - self.corners())
+        sides = units(self.points[self.triangles[:, _NEXT]] - self.corners())
         sharp: Array = (np.abs(np.einsum("nck,nck->nc", sides, sides[:, _NEXT])) > 0.999).any(axis=1)
         return sharp
 
@@ -94,10 +95,3 @@ def edge_keys(edges: Array) -> Array:
     a, b = edges.astype(np.int64).T
     keys: Array = np.minimum(a, b) << 32 | np.maximum(a, b)
     return keys
-
-
-def unit_length(vectors: Array) -> Array:
-    """Zero stays zero."""
-    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    units: Array = vectors / np.where(lengths > 0, lengths, 1)
-    return units

@@ -8,6 +8,8 @@ from esper3d.assets.obj.statements import Block, Statements
 from esper3d.assets.obj.text import quoted
 from esper3d.assets.runs import starts_of
 from esper3d.components.checks import LIMIT, Array
+from esper3d.components.color import linear_from_srgb
+from esper3d.components.vectors import units
 
 # Short of what a mesh allows, so that rounding to float32 cannot pass that.
 _LARGEST = 0.999 * LIMIT
@@ -37,18 +39,7 @@ def read_vertices(statements: Statements) -> Vertices:
     uvs, normals = _table(statements, b"vt", 1, 2)[0], _table(statements, b"vn", 3, 3)[0]
     uvs[~(np.abs(uvs) < _LARGEST)] = 0
     normals[~(np.abs(normals) < _LARGEST).all(axis=1)] = 0
-    return Vertices(values[:, :3].copy(), colors, colored, uvs, unit_rows(normals))
-
-
-def unit_rows(vectors: Array) -> Array:
-    """Each row at length 1, or 0 if it has no length."""
-    lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
-    units: Array = vectors / np.where(lengths > 0, lengths, np.inf)[:, None]
-    return units
-
-
-def linear_colors(srgb: Array) -> Array:
-    return np.where(srgb <= 0.04045, srgb / 12.92, ((srgb + 0.055) / 1.055) ** 2.4)
+    return Vertices(values[:, :3].copy(), colors, colored, uvs, units(normals))
 
 
 def _table(statements: Statements, keyword: bytes, least: int, width: int) -> tuple[Array, Array]:
@@ -78,6 +69,6 @@ def _numbers(statements: Statements, block: Block) -> Array:
 def _colors(values: Array, counts: Array) -> Array:
     """From sRGB, which scanners and Blender write, on a scale of 1 or of 255."""
     rgb, alpha = (np.clip(each / (255 if each.max() >= 2 else 1), 0, 1) for each in (values[:, :3], values[:, 3]))
-    rgb = linear_colors(rgb)
+    rgb = linear_from_srgb(rgb)
     rgb[counts < 6] = 1
     return rgb if counts.max() < 7 else np.column_stack([rgb, np.where(counts < 7, 1, alpha)])

@@ -13,11 +13,12 @@ from esper3d.assets.model_data import ROOT, ModelData, Node, Part
 from esper3d.assets.obj.folder import Folder
 from esper3d.assets.obj.polygons import triangulate_polygons
 from esper3d.assets.obj.text import quoted
-from esper3d.assets.obj.vertices import linear_colors, unit_rows
 from esper3d.assets.scans.library import parse
 from esper3d.assets.scans.ply_layout import Element, even_layout
 from esper3d.components import Material, Mesh, Texture
 from esper3d.components.checks import Array, require_finite
+from esper3d.components.color import linear_from_srgb
+from esper3d.components.vectors import units
 
 Table = dict[str, Array]  # by property, a row an element
 _UVS = (("s", "t"), ("u", "v"), ("texture_u", "texture_v"), ("texture_s", "texture_t"))
@@ -78,7 +79,7 @@ def _vertices(table: Table) -> dict[str, Any]:
     require_finite("x, y and z", positions)
     vertices = {"positions": positions, "colors": _colors(table)}
     if (normals := _columns(table, ("nx", "ny", "nz"))) is not None:
-        normals = unit_rows(np.nan_to_num(normals.astype(np.float64), posinf=0, neginf=0))
+        normals = units(np.nan_to_num(normals.astype(np.float64), posinf=0, neginf=0))
         vertices["normals"] = normals if normals.any() else None  # scanners write zeros for none
     if (uvs := _columns(table, *_UVS)) is not None:
         vertices["uvs"] = _downward(uvs)
@@ -98,7 +99,7 @@ def _colors(table: Table) -> Array | None:
     else:
         top = 65535 if stored.dtype.itemsize == 2 and stored.max() > 255 else 255
     # Alpha is left out: scanners write 0 or a confidence there.
-    return linear_colors(np.clip(stored / top, 0, 1))
+    return linear_from_srgb(np.clip(stored / top, 0, 1))
 
 
 def _indices(stored: Array, count: int, what: str) -> Array:

@@ -1,13 +1,11 @@
 """Planar mirrors."""
 
-import operator
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from esper3d.components.checks import Array, VectorLike, fraction, number, optional, refusal, vector
+from esper3d.components.checks import Array, VectorLike, fraction, number, optional, vector, whole
 from esper3d.components.color import rgb
 from esper3d.components.mesh import Mesh
 from esper3d.components.techniques.passes import Pass, ViewPass
@@ -18,12 +16,6 @@ from esper3d.components.tracked import Setting, VectorSetting
 MAX_BOUNCES = 4
 _PLANES_TRIED, _MESHES_TRIED = 8, 16
 _CLEARANCE = 1e-5  # of the eye's distance: keeps what lies in the mirror's plane out of its picture
-
-
-def _bounces(name: str, value: Any) -> int:
-    if not hasattr(value, "__index__") or not 1 <= operator.index(value) <= MAX_BOUNCES:
-        raise refusal(name, f"a whole number from 1 to {MAX_BOUNCES}", value)
-    return operator.index(value)
 
 
 class Mirror(BuiltIn):
@@ -41,7 +33,7 @@ class Mirror(BuiltIn):
     normal = VectorSetting(optional(direction))
     point = VectorSetting(vector)
     scale = Setting(lambda name, value: number(name, value, 0.01, 2))
-    bounces = Setting(_bounces)
+    bounces = Setting(lambda name, value: whole(name, value, 1, MAX_BOUNCES))
 
     def __init__(
         self,

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from esper3d.engine.gl.device import Device
+from esper3d.engine.recent import TURNS_KEPT
 
 _LARGEST_SIDE, _CELL = 8192, 32
-_TURNS_KEPT = 16  # draws; a frame may have one for each camera
 
 
 class Tile:
@@ -35,7 +35,7 @@ class ShadowAtlas:
     def end_turn(self) -> None:
         self.turn += 1
         if self.side:
-            self._tiles = {key: each for key, each in self._tiles.items() if each.last_used >= self.turn - _TURNS_KEPT}
+            self._tiles = {key: each for key, each in self._tiles.items() if each.last_used >= self.turn - TURNS_KEPT}
             if not self._tiles:
                 self.discard()
 

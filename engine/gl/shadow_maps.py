@@ -6,13 +6,14 @@ import numpy as np
 
 from esper3d.components import RenderTexture, Texture
 from esper3d.components.checks import Array
-from esper3d.engine.framing import NO_ROWS, Framing, bounds_of
+from esper3d.engine.framing import NO_ROWS, Framing
 from esper3d.engine.gl import raw
 from esper3d.engine.gl.device import Device
 from esper3d.engine.gl.instances import ShadowRecords, projections
 from esper3d.engine.gl.programs import SHADOWS_UNIT
 from esper3d.engine.gl.shadow_atlas import ShadowAtlas, Tile
 from esper3d.engine.gl.uploads import Uploads
+from esper3d.engine.lens import planes_around
 from esper3d.engine.lighting import Caster
 from esper3d.engine.recent import Recent
 from esper3d.engine.techniques import contents
@@ -21,7 +22,7 @@ from esper3d.engine.techniques.shadow_views import Map, shadow_of
 from esper3d.engine.techniques.shot import Shot
 from esper3d.engine.techniques.styling import Styling, styling_of
 
-_NEAR_PLANE = 4  # of `bounds_of`
+_NEAR_PLANE = 4  # of `planes_around`
 _SQUARE_FROM_CLIP = np.array([(0.5, 0, 0, 0.5), (0, 0.5, 0, 0.5), (0, 0, 0.5, 0.5), (0, 0, 0, 1)])
 # Draws a shot, after the call that it is given has bound and cleared the target.
 Paint = Callable[[Shot, Styling | None, Callable[[], None]], None]
@@ -84,7 +85,7 @@ class ShadowMaps:
         if tile.versions == versions:
             return
         # Whatever stands between the sun and a cascade casts into it, flattened onto its near side.
-        bounds = np.delete(bounds_of(lens), _NEAR_PLANE, axis=0) if lens.orthographic else None
+        bounds = np.delete(planes_around(lens), _NEAR_PLANE, axis=0) if lens.orthographic else None
         frame = framing.cull(view.pose, lens, main.frame.layers, bounds, lambda rows: rows != caster.row)
         framing.queue(frame, "shadows", lens.metres(1, tile.side), NO_ROWS, eye)
         framing.graph.level_memories.pop("shadows", None)  # or one map would pass its levels on to the next

@@ -6,14 +6,9 @@ import numpy as np
 
 from esper3d.components import Mesh
 from esper3d.components.checks import Array
+from esper3d.components.vectors import units
 
 _FILLERS = {"positions": (0,) * 3, "normals": (0,) * 3, "uvs": (0, 0), "second_uvs": (0, 0), "colors": (1,) * 4}
-
-
-def units(vectors: Array) -> Array:
-    """Those of no length stay zero."""
-    found: Array = vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
-    return found
 
 
 def face_normals(corners: Array) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from esper3d.components import Material, Mesh, Queue, Texture
 from esper3d.components.checks import Array
 from esper3d.components.rotation import from_basis
+from esper3d.components.vectors import units
 from esper3d.engine.handlers import geometry
 from esper3d.engine.offline import pictures
 from esper3d.engine.offline.stage import Item, Lamp, Stage, Written
@@ -126,7 +127,7 @@ class _Writer:
             mesh = _with_face_normals(mesh)
         extent = {"min": mesh.positions.min(axis=0).tolist(), "max": mesh.positions.max(axis=0).tolist()}
         arrays = {
-            "NORMAL": None if mesh.normals is None else geometry.units(mesh.normals.astype(float)),
+            "NORMAL": None if mesh.normals is None else units(mesh.normals.astype(float)),
             "TEXCOORD_0": np.zeros_like(mesh.second_uvs)
             if mesh.uvs is None and mesh.second_uvs is not None
             else mesh.uvs,
@@ -135,7 +136,7 @@ class _Writer:
         }
         if mesh.normals is not None and mesh.tangents is not None and mesh.tangents[:, :3].any(axis=1).all():
             sides = np.where(mesh.tangents[:, 3] < 0, -1, 1)
-            arrays["TANGENT"] = np.column_stack([geometry.units(mesh.tangents[:, :3].astype(float)), sides])
+            arrays["TANGENT"] = np.column_stack([units(mesh.tangents[:, :3].astype(float)), sides])
         attributes = {"POSITION": self._vertices(mesh.positions, **extent)}
         attributes |= {name: self._vertices(values) for name, values in arrays.items() if values is not None}
         view = self._view(mesh.indices.astype("<u4").tobytes(), target=_INDICES)
@@ -208,5 +209,5 @@ def _with_face_normals(mesh: Mesh) -> Mesh:
     flat = geometry.face_normals(arrays["positions"]) if mesh.mode == "triangles" else np.zeros((len(mesh.indices), 3))
     flat[~flat.any(axis=1)] = (0, 1, 0)
     normals = arrays["normals"]
-    arrays["normals"] = np.where(normals.any(axis=2, keepdims=True), normals, geometry.units(flat)[:, None])
+    arrays["normals"] = np.where(normals.any(axis=2, keepdims=True), normals, units(flat)[:, None])
     return geometry.mesh_of({name: own.reshape(-1, own.shape[2]) for name, own in arrays.items()}, None, mesh.mode)

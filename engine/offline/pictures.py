@@ -10,11 +10,11 @@ from PIL import Image
 
 from esper3d.components import Material, Mesh, Queue, RenderTexture, Texture
 from esper3d.components.checks import Array
+from esper3d.components.color import linear_from_srgb, srgb_from_linear
 
 FOLDER = "esper3d-files"
 _LONGEST_PADDED = 4096
-_LEVELS = np.arange(256) / 255
-_LINEAR = np.where(_LEVELS <= 0.04045, _LEVELS / 12.92, ((_LEVELS + 0.055) / 1.055) ** 2.4).astype(np.float32)
+_LINEAR = linear_from_srgb(np.arange(256) / 255).astype(np.float32)
 
 
 class SideFiles(dict[str, bytes]):
@@ -44,7 +44,7 @@ def linear(pixels: Array) -> Array:
 
 def srgb_bytes(light: Array) -> Array:
     light = np.clip(light, 0, 1)
-    shown = np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+    shown = srgb_from_linear(light)
     shown[..., 3:] = light[..., 3:]
     found: Array = np.rint(shown * 255).astype(np.uint8)
     return found

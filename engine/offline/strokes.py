@@ -4,6 +4,7 @@ import numpy as np
 
 from esper3d.components import Mesh
 from esper3d.components.checks import Array
+from esper3d.components.vectors import units
 from esper3d.engine.handlers import geometry
 from esper3d.engine.offline.stage import Stage
 
@@ -21,7 +22,7 @@ def as_triangles(mesh: Mesh, world: Array, stage: Stage) -> Mesh:
         offsets = np.array([up - right, -up - right, right - up, right + up]) * _POINT_PIXELS
     else:
         to_eye = back if lens.orthographic else eye - places[:, 0]
-        across = geometry.units(np.cross(to_eye, places[:, 2] - places[:, 0]))
+        across = units(np.cross(to_eye, places[:, 2] - places[:, 0]))
         offsets = across[:, None] * np.array([[1], [-1], [-1], [1]]) * _LINE_PIXELS
     quads = {name: values[vertices.ravel()] for name, values in arrays.items()}
     quads["positions"] = (places + offsets * depths * lens.metres(0.5, stage.size[1])).reshape(-1, 3)

@@ -7,6 +7,7 @@ import numpy as np
 
 from esper3d.components import Light, Mesh, Texture
 from esper3d.components.checks import Array
+from esper3d.components.vectors import units
 from esper3d.engine.handlers import geometry
 from esper3d.engine.offline import pictures
 from esper3d.engine.offline.stage import Lamp, Placed, Stage
@@ -69,7 +70,7 @@ def _seen(placed: Placed, rays: Array, rows: int) -> tuple[Array, Array]:
     """The pixels that a mesh covers, and its RGBA in each."""
     mesh, material = placed.shape, placed.coat.material
     corners = (mesh.positions @ placed.world[:3, :3].T + placed.world[:3, 3])[mesh.indices]
-    usable = np.flatnonzero(np.abs(np.linalg.det(geometry.units(corners))) > 1e-14)
+    usable = np.flatnonzero(np.abs(np.linalg.det(units(corners))) > 1e-14)
     inverses, (tops, lefts, heights, widths) = np.linalg.inv(corners[usable]), _windows(corners[usable], rows)
     nearness, met, weights = np.zeros(len(rays)), np.zeros(len(rays), np.int64), np.zeros((len(rays), 3))
     ends = np.cumsum(heights * widths)
@@ -102,8 +103,8 @@ def _seen(placed: Placed, rays: Array, rows: int) -> tuple[Array, Array]:
 
 def _windows(corners: Array, rows: int) -> tuple[Array, ...]:
     """Rectangles of pixels that hold the cone around each triangle: top, left, height and width."""
-    aims = geometry.units(corners)
-    middles = geometry.units(aims.sum(axis=1))
+    aims = units(corners)
+    middles = units(aims.sum(axis=1))
     radii = np.arccos(np.einsum("nij,nj->ni", aims, middles).min(axis=1).clip(-1, 1))
     radii = np.where(radii < np.pi / 2, radii, np.pi)
     down, around = np.arccos(middles[:, 1].clip(-1, 1)), np.arctan2(middles[:, 0], -middles[:, 2]) + np.pi
@@ -154,7 +155,7 @@ def ambience(stage: Stage) -> Ambience:
     for index in range(_FILL_LAMPS):
         own = nearest == index
         if (lux := fluxes[own].sum(axis=0)).max() > 1e-4 * fluxes.sum():
-            towards = geometry.units(fluxes[own].sum(axis=1) @ rays[own])
+            towards = units(fluxes[own].sum(axis=1) @ rays[own])
             lamps.append(distant_lamp("fill", Light.directional(lux / lux.max(), lux.max()), -towards))
     return Ambience(even, lamps)
 
@@ -170,8 +171,8 @@ def _pictured(environment: Lamp, stage: Stage, rays: Array, rows: int) -> Array:
 
 
 def distant_lamp(name: str, light: Light, direction: Array) -> Lamp:
-    back = -geometry.units(direction)
-    right = geometry.units(np.cross(np.eye(3)[np.abs(back).argmin()], back))
+    back = -units(direction)
+    right = units(np.cross(np.eye(3)[np.abs(back).argmin()], back))
     return Lamp(name, light, np.array([right, np.cross(back, right), back]), np.zeros(3))
 
 

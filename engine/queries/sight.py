@@ -10,7 +10,7 @@ from esper3d.components.checks import Array
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels import billboards
 from esper3d.engine.kernels.layout import TURNS
-from esper3d.engine.lens import Lens
+from esper3d.engine.lens import Lens, planes_around
 
 
 class Sight(NamedTuple):
@@ -37,13 +37,10 @@ class Sight(NamedTuple):
         return right * spread, up * spread, -self.lens.near
 
     def planes(self, x0: float, y0: float, x1: float, y1: float) -> Array:
-        """Around what a rectangle of the picture shows, in view space."""
-        (left, top), (right, bottom), lens = self.on_lens(x0, y0), self.on_lens(x1, y1), self.lens
-        sides = [(1, 0, left), (-1, 0, -right), (0, 1, bottom), (0, -1, -top)]
-        rows = [(x, y, 0, -edge) if lens.orthographic else (x, y, edge, 0) for x, y, edge in sides]
-        planes = np.array([(0, 0, -1, -lens.near), *rows, *[(0, 0, 1, lens.far)] * (lens.far < math.inf)], np.float64)
-        planes /= np.linalg.norm(planes[:, :3], axis=1, keepdims=True)
-        return planes
+        """Around what a rectangle of the picture shows, in view space: the near one first, and none at infinity."""
+        width, height = self.size
+        planes = planes_around(self.lens, (x0 / width, y0 / height, x1 / width, y1 / height))
+        return planes[[4, 0, 1, 2, 3, 5] if self.lens.far < math.inf else [4, 0, 1, 2, 3]]
 
     def worlds(self, graph: Graph, rows: Array) -> Array:
         """The rows' matrices, n x 12, with billboards turned."""

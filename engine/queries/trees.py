@@ -1,6 +1,5 @@
 """The triangle trees of a graph's meshes, each built when a query first reaches it."""
 
-import itertools
 import threading
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar, cast
@@ -9,6 +8,7 @@ import numpy as np
 
 from esper3d.components import Mesh, Texture
 from esper3d.components.checks import Array, read_only
+from esper3d.components.vectors import CORNERS
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels import mesh_tree_build
 from esper3d.engine.kernels.layout import WIDTH, Bvh
@@ -18,7 +18,7 @@ from esper3d.engine.resources import Observer
 
 Kept = TypeVar("Kept", bound=Observer)
 _SIDES = [(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)]
-UNIT_CUBE = Mesh(list(itertools.product((-1, 1), repeat=3)), np.array(_SIDES)[:, [0, 1, 2, 0, 2, 3]].ravel())
+UNIT_CUBE = Mesh(CORNERS, np.array(_SIDES)[:, [0, 1, 2, 0, 2, 3]].ravel())
 _FLOATS_A_LINE = 16
 
 

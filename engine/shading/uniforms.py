@@ -7,7 +7,7 @@ import numpy as np
 
 from esper3d.components import Texture
 from esper3d.components.checks import Array, Floats, flag, number, numeric_array, refusal, require_finite, vector
-from esper3d.components.color import rgb, rgba
+from esper3d.components.color import rgb, rgba, srgb_from_linear
 from esper3d.components.material import as_texture
 from esper3d.engine.shading.semantics import MATRIX, SCALAR, Type
 
@@ -98,8 +98,7 @@ def stand_in(kind: Type, color: Floats | None) -> Texture:
         return Texture.depth([[1.0]])
     texel = np.clip(np.reshape(color or (1.0,) * 4, (1, 1, 4)), 0, 1)
     if kind.meaning == "RGB":  # numbers are linear, and this texture is read as sRGB
-        linear = texel[..., :3]
-        texel[..., :3] = np.where(linear <= 0.0031308, linear * 12.92, 1.055 * linear ** (1 / 2.4) - 0.055)
+        texel[..., :3] = srgb_from_linear(texel[..., :3])
     return Texture.cube([texel] * 6) if kind.kind == "TEXCUBE" else Texture(texel, mipmaps=False)
 
 

@@ -1,6 +1,5 @@
 """What a technique is told about its place and the view."""
 
-import itertools
 from collections.abc import Hashable
 from functools import cache, cached_property
 from typing import Any
@@ -9,14 +8,13 @@ import numpy as np
 
 from esper3d.components import Material, Mesh, Queue, RenderTexture
 from esper3d.components.checks import MAX_SIDE, Array, Floats, positive, read_only
+from esper3d.components.vectors import CORNERS, EDGES
 from esper3d.engine.recent import Recent
 from esper3d.engine.shading.atoms import Atom
 from esper3d.engine.shading.catalog import source_of
 from esper3d.engine.shading.tree import ShadeTree
 from esper3d.engine.techniques.shot import WHOLE, Shot
 
-_CORNERS = np.array(list(itertools.product((-1, 1), repeat=3)))
-_EDGES = np.array([(a, b) for a, b in itertools.combinations(range(8), 2) if (a ^ b).bit_count() == 1]).T
 _MARGIN = 2  # pixels, for filtering
 
 
@@ -53,7 +51,7 @@ class Context:
         if not len(self._rows):
             return WHOLE
         centers, half_sizes = self._graph.boxes(self._rows, self._worlds)
-        points = (centers[:, None] - frame.pose[3] + half_sizes[:, None] * _CORNERS) @ frame.pose[:3].T
+        points = (centers[:, None] - frame.pose[3] + half_sizes[:, None] * CORNERS) @ frame.pose[:3].T
         if not lens.orthographic:
             points = _in_front(points, lens.near)
             points = points / -points[:, 2:]
@@ -91,7 +89,7 @@ class Context:
 
 def _in_front(corners: Array, near: float) -> Array:
     """Those of boxes' corners, in view space, that are past the near plane; and where their edges cross it."""
-    starts, ends = (corners[:, side].reshape(-1, 3) for side in _EDGES)
+    starts, ends = (corners[:, side].reshape(-1, 3) for side in EDGES.T)
     crosses = (starts[:, 2] < -near) != (ends[:, 2] < -near)
     starts, ends = starts[crosses], ends[crosses]
     shares = (-near - starts[:, 2:]) / (ends[:, 2:] - starts[:, 2:])

@@ -10,9 +10,9 @@ from esper3d.components.checks import Array
 from esper3d.components.layers import ALL_LAYERS
 from esper3d.engine import paths
 from esper3d.engine.frame import Frame
-from esper3d.engine.framing import NO_ROWS, Framing, bounds_of
+from esper3d.engine.framing import NO_ROWS, Framing
 from esper3d.engine.kernels.frustum import pose_of
-from esper3d.engine.lens import Lens
+from esper3d.engine.lens import Lens, planes_around
 from esper3d.engine.recent import Recent
 from esper3d.engine.techniques.registry import TechniqueRegistry, Use
 from esper3d.engine.techniques.shot import Shot
@@ -48,7 +48,7 @@ class SideViews:
             pose, is_mirrored = pose_of(moved), bool(np.linalg.det(moved[:3]) < 0)
         if is_mirrored:
             region = (1 - region[2], region[1], 1 - region[0], region[3])
-        bounds = bounds_of(lens, region)
+        bounds = planes_around(lens, region)
         if asked.clip_plane is not None:
             plane = np.array(asked.clip_plane) / np.linalg.norm(asked.clip_plane[:3])
             bounds = np.vstack([bounds, (*pose[:3] @ plane[:3], plane @ (*pose[3], 1))])

@@ -9,6 +9,7 @@ from imgui_bundle import imgui
 
 from esper3d.components import Texture
 from esper3d.components.checks import Floats
+from esper3d.components.color import linear_from_srgb, srgb_from_linear
 from esper3d.engine.shading.semantics import MATRIX, SCALAR
 from esper3d.engine.shading.uniforms import Slot
 from esper3d.tools.editor import textures
@@ -41,12 +42,11 @@ def draw(desk: Desk, nodes: list[str]) -> None:
 def color_picker(label: str, linear: Floats) -> tuple[bool, Floats]:
     """It shows sRGB, as the screen does. A colour may be brighter than 1."""
     light = np.maximum(linear[:3], 0)
-    shown = [*np.where(light < 0.0031308, light * 12.92, 1.055 * light ** (1 / 2.4) - 0.055).tolist(), *linear[3:]]
+    shown = [*srgb_from_linear(light).tolist(), *linear[3:]]
     flags = imgui.ColorEditFlags_.float | imgui.ColorEditFlags_.hdr | imgui.ColorEditFlags_.alpha_bar
     edit: Any = imgui.color_edit4 if len(shown) == 4 else imgui.color_edit3
     is_changed, picked = edit(label, shown, flags)
-    coded = np.maximum(list(picked)[:3], 0)
-    light = np.where(coded < 0.04045, coded / 12.92, ((coded + 0.055) / 1.055) ** 2.4)
+    light = linear_from_srgb(np.maximum(list(picked)[:3], 0))
     return is_changed, (*light.tolist(), *(min(max(alpha, 0), 1) for alpha in list(picked)[3 : len(shown)]))
 
 
