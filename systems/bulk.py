@@ -16,8 +16,8 @@ from esper3d.engine.kernels import transforms
 from esper3d.engine.kernels.layout import DETAILED, HAS_TRANSFORM, MATERIAL, MAX_ROWS, MESH
 from esper3d.engine.kernels.structure import EDIT_COLUMNS, ENTITY, HOLDS, PARENT, ROW, SLOTS
 from esper3d.systems.errors import SceneError
+from esper3d.systems.kinds import Anchor
 from esper3d.systems.steps import Steps
-from esper3d.systems.sync import Anchor
 
 _COLUMNS = {"position": slice(POSITION, ROTATION), "rotation": slice(ROTATION, SCALE), "scale": slice(SCALE, DOUBLES)}
 # Entities are made this many at a time, so that the temporary lists stay small.

@@ -13,10 +13,10 @@ from esper3d.systems.attributes.choosing import Choosing
 from esper3d.systems.attributes.drives import ChildrenDrive, ValueDrive
 from esper3d.systems.attributes.facts import Node
 from esper3d.systems.attributes.reactor import Reactor
+from esper3d.systems.kinds import OUR_KINDS
 from esper3d.systems.scene_base import SceneBase
 from esper3d.systems.steps import entity_id
 from esper3d.systems.subscription import RenderChanges, Subscription
-from esper3d.systems.sync import OUR_KINDS
 from esper3d.systems.tracking import Axes, Tracking, parts_of
 
 T = TypeVar("T")

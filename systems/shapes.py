@@ -19,7 +19,8 @@ from esper3d.engine.handlers.keys import is_value, key_of
 from esper3d.engine.handlers.lookup import Lookup, Memory, Scope, Simplified
 from esper3d.engine.kernels.layout import COPY
 from esper3d.systems.errors import SceneError
-from esper3d.systems.sync import OUR_KINDS, SHAPING, Sync
+from esper3d.systems.kinds import OUR_KINDS, SHAPING
+from esper3d.systems.sync import Sync
 
 _NOT_ATTRIBUTES = (Transform, Parent, Mesh, Shape, Style, Handlers)
 

@@ -39,9 +39,10 @@ from esper3d.systems.clock import Clock
 from esper3d.systems.errors import SceneError, combined
 from esper3d.systems.groups import Groups
 from esper3d.systems.instances import Instances
+from esper3d.systems.kinds import SHAPING, add_technique_kind
 from esper3d.systems.shapes import Shapes
 from esper3d.systems.switches import Switches
-from esper3d.systems.sync import SHAPING, Sync, add_technique_kind
+from esper3d.systems.sync import Sync
 
 Size = tuple[int, int]
 _SPARE_FRAMES = 8

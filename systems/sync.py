@@ -7,37 +7,16 @@ from typing import Any, Protocol
 import numpy as np
 
 from esper3d.components import (
-    LOD,
-    Animator,
     Billboard,
-    Bounds,
-    Camera,
-    FlyControl,
-    FollowControl,
-    Handlers,
-    Hidden,
     Instance,
-    Layers,
     Light,
-    LightScope,
     Material,
     Mesh,
-    Morph,
-    Occluder,
-    OrbitControl,
     Parent,
-    PartOf,
-    Portal,
     Proxy,
-    Room,
-    Shape,
     Skin,
     Streamed,
-    Style,
-    Switch,
     Technique,
-    Tessellation,
-    Text,
     Transform,
 )
 from esper3d.components.checks import Array
@@ -48,11 +27,8 @@ from esper3d.engine.lighting import Lighting
 from esper3d.engine.techniques.registry import TechniqueRegistry
 from esper3d.systems.errors import SceneError, shortened
 from esper3d.systems.esper_world import Changes, Components, watch_current_world
+from esper3d.systems.kinds import CONTENT, FOLLOWED, NOTED, RARE, UNUSUAL, Anchor
 from esper3d.systems.looks import Looks
-
-
-class Anchor:
-    """Put on an entity that we follow and that has none of our components, since its deletion would go unseen."""
 
 
 class Settler(Protocol):
@@ -60,20 +36,7 @@ class Settler(Protocol):
         """Take in the arrivals of one kind of component, and what the edits mean for it."""
 
 
-# Few entities have these, so they are kept in dictionaries and not in rows.
-SHAPING = (Shape, Style, Tessellation, Handlers)
-_FOLLOWED = (*SHAPING, Room, Portal, Proxy, Streamed, Instance, Switch, FollowControl, Animator, Skin, Morph)
-_RARE = frozenset((Camera, Light, OrbitControl, FlyControl, Text, Occluder, Billboard, *_FOLLOWED))
-_NOTED = {*_RARE, *Technique._kinds}
-_UNUSUAL = _NOTED | {Bounds, Hidden, LOD, Layers, LightScope}
-_CONTENT = _UNUSUAL | {Transform, Parent, PartOf, Mesh, Material}
-OUR_KINDS = _CONTENT | {Anchor}
 _NOTHING: Components = {}
-
-
-def add_technique_kind(kind: type) -> None:
-    for kinds in (_NOTED, _UNUSUAL, _CONTENT, OUR_KINDS):
-        kinds.add(kind)
 
 
 class Sync:
@@ -86,16 +49,16 @@ class Sync:
         reclaim: Callable[[Transform], None],
         before_removals: Callable[[], None],
     ) -> None:
-        self.world = watch_current_world([*_CONTENT, Anchor], before_removals)
+        self.world = watch_current_world([*CONTENT, Anchor], before_removals)
         self.graph = graph
         self.row_of: dict[int, int] = {}  # an entity's original place
         self.transforms: list[Transform | None] = [None]  # by row
-        self.rare: dict[type, dict[int, Any]] = {kind: {} for kind in _RARE}
+        self.rare: dict[type, dict[int, Any]] = {kind: {} for kind in RARE}
         self.techniques = TechniqueRegistry(graph)
         self.errors: list[SceneError] = []
         self.generation = 0  # counts cleared databases, after which ids mean other entities
         # The entities on which a component came or went, for whoever follows that kind.
-        self.arrivals: dict[type, set[int]] = {kind: set() for kind in _FOLLOWED}
+        self.arrivals: dict[type, set[int]] = {kind: set() for kind in FOLLOWED}
         self.settlers: dict[type, Callable[[Sync], Settler]] = {}  # each is started when its kind first arrives
         self.inbox: set[Any] = set()  # switches that changed
         self.shaping_inbox: set[Any] = set()  # tables of handlers that changed
@@ -218,7 +181,7 @@ class Sync:
         for entity in living:  # which grows by parents that need a row
             held, row = entities[entity], row_of.get(entity, 0)
             transform = held.get(Transform)
-            if transform is None and _CONTENT.isdisjoint(held):
+            if transform is None and CONTENT.isdisjoint(held):
                 if not row and entity not in self._kept:
                     continue
                 bare.add(entity)
@@ -236,7 +199,7 @@ class Sync:
                 elif not self._adopt_transform(entity, row, transform):
                     holds = 0
             mesh, material = mesh_slots.get(id(held.get(Mesh))), material_slots.get(id(held.get(Material)))
-            if mesh is None or material is None or entity in with_rare or not _UNUSUAL.isdisjoint(held):
+            if mesh is None or material is None or entity in with_rare or not UNUSUAL.isdisjoint(held):
                 self._note_rare(entity, row, held)
                 is_loaded, folds = entity in self.streamed_in, entity in self.folded
                 mesh, bounds, material, flags = self._looks.of(entity, row, held, is_loaded, folds)
@@ -255,7 +218,7 @@ class Sync:
                         gone.append(above)
                 elif not parent_row:
                     parent_row = self.new_row(above)
-                    if _CONTENT.isdisjoint(entities[above]):
+                    if CONTENT.isdisjoint(entities[above]):
                         living.append(above)
 
             edits += (row, entity, parent_row, mesh, bounds, material, holds)
@@ -322,7 +285,7 @@ class Sync:
         return True
 
     def _note_rare(self, entity: int, row: int, held: Components) -> None:
-        if entity not in self._with_rare and _NOTED.isdisjoint(held):
+        if entity not in self._with_rare and NOTED.isdisjoint(held):
             return
         self._with_rare.discard(entity)
         for kind, components in self.rare.items():

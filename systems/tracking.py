@@ -18,8 +18,8 @@ from esper3d.components.rotation import quaternion, unit
 from esper3d.components.transform import DOUBLES, POSITION, ROTATION, SCALE
 from esper3d.systems.errors import SceneError, shortened
 from esper3d.systems.esper_world import PolledWorld
+from esper3d.systems.kinds import OUR_KINDS
 from esper3d.systems.steps import Steps
-from esper3d.systems.sync import OUR_KINDS
 
 Axes = str | Sequence[str | float | None]
 _Reader = Callable[[list[Any]], list[Any]]

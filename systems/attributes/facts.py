@@ -15,7 +15,8 @@ from esper3d.engine.adaptive.evaluation import Source, is_evaluating
 from esper3d.engine.graph import Edited
 from esper3d.engine.kernels.layout import COPY
 from esper3d.systems.errors import SceneError
-from esper3d.systems.sync import OUR_KINDS, Sync
+from esper3d.systems.kinds import OUR_KINDS
+from esper3d.systems.sync import Sync
 
 C = TypeVar("C")
 
