@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.components.vectors import face_normals
 
 _TRIES, _HEADINGS = 40, 24
 _EYES_ACROSS = 45  # a level is taken to be about so many eye heights long
@@ -29,7 +30,7 @@ def find_standpoint(triangles: Array) -> Standpoint | None:
 
     `triangles` is n x 3 x 3, counter-clockwise from the side that is drawn.
     """
-    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    normals = face_normals(triangles)
     floor_areas = normals[:, 1] * (normals[:, 1] > 0.9 * np.linalg.norm(normals, axis=1))
     if not floor_areas.any():
         return None

@@ -10,7 +10,7 @@ from esper3d.assets.detail.simplifier import Simplifier
 from esper3d.assets.detail.surface import renumbered
 from esper3d.components import LOD, Material, Mesh, Proxy
 from esper3d.components.checks import Array, is_whole, numeric_array, refusal, require_finite
-from esper3d.components.vectors import units
+from esper3d.components.vectors import cofactors, units
 
 LEAST_ERROR = 1 / 200  # of the diagonal: a proxy also freezes its parts, so it is for far away alone
 _HEADROOM = 8  # coarse levels are merged while they hold this many times the triangles asked for
@@ -108,13 +108,12 @@ def _placed(mesh: Mesh, material: Material | None, matrices: Array) -> tuple[Arr
         normals = mesh.normals[used]
     axes = matrices[:, :3, :3].transpose(0, 2, 1)
     mirrored = (np.linalg.det(axes) < 0)[:, None, None]
-    # Cofactors turn normals as the inverse transpose does, and exist for a flattening matrix too.
-    cofactors = np.cross(axes[:, [1, 2, 0]], axes[:, [2, 0, 1]]) * np.where(mirrored, -1, 1)
+    turns = cofactors(axes) * np.where(mirrored, -1, 1)
     copies = np.where(mirrored, indices[:, ::-1], indices) + (np.arange(len(matrices)) * len(used))[:, None, None]
     return (
         (mesh.positions[used] @ axes + matrices[:, None, :3, 3]).reshape(-1, 3),
         copies.reshape(-1, 3),
-        units(normals @ cofactors).reshape(-1, 3),
+        units(normals @ turns).reshape(-1, 3),
         np.tile(vertex_colors(mesh, material)[used], (len(matrices), 1)),
     )
 

@@ -12,6 +12,7 @@ from esper3d.components.techniques.passes import Pass, ViewPass
 from esper3d.components.techniques.protocol import BuiltIn, PassContext
 from esper3d.components.techniques.setups import direction, plane_in_world
 from esper3d.components.tracked import Setting, VectorSetting
+from esper3d.components.vectors import face_normals
 
 MAX_BOUNCES = 4
 _PLANES_TRIED, _MESHES_TRIED = 8, 16
@@ -102,7 +103,7 @@ def _largest_faces(geometry: _Geometry) -> list[tuple[Array, Array, float]]:
     if geometry.indices.shape[1] != 3:
         return []
     corners = geometry.positions[geometry.indices].astype(float)
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals = face_normals(corners)
     areas = np.linalg.norm(normals, axis=1)
     order = np.argsort(-areas)[: np.count_nonzero(areas)]
     if not len(order):

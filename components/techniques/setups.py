@@ -10,6 +10,7 @@ from esper3d.components.rotation import unit
 from esper3d.components.techniques.passes import Setup
 from esper3d.components.techniques.protocol import BuiltIn, PassContext, Placeless
 from esper3d.components.tracked import Setting, VectorSetting
+from esper3d.components.vectors import cofactors
 
 
 def direction(name: str, value: Any) -> Floats:
@@ -18,8 +19,8 @@ def direction(name: str, value: Any) -> Floats:
 
 def plane_in_world(normal: VectorLike, point: VectorLike, world: Array) -> Array | None:
     """(x, y, z, d) with a unit normal; `None` where the matrix flattens the plane to a line."""
-    x, y, z = axes = world[:3, :3].T
-    turned = np.array(normal) @ np.cross([y, z, x], [z, x, y]) * (-1 if np.linalg.det(axes) < 0 else 1)
+    axes = world[:3, :3].T
+    turned = np.array(normal) @ cofactors(axes) * (-1 if np.linalg.det(axes) < 0 else 1)
     if not 0 < (length := np.linalg.norm(turned)) < np.inf:
         return None
     plane: Array = np.append(turned, -turned @ (world[:3] @ (*point, 1))) / length

@@ -4,6 +4,7 @@ import numpy as np
 
 from esper3d.components import Mesh
 from esper3d.components.checks import LIMIT, Array
+from esper3d.components.vectors import cofactors
 from esper3d.engine.kernels import vertices
 
 
@@ -19,8 +20,7 @@ def deformed(mesh: Mesh, palette: Array, weights: Array, shading: bool) -> Mesh:
             axes, origins = matrices.reshape(-1, 3, 4)[:, :, :3], matrices[:, 3::4]
             positions = _each_times(axes, positions) + origins
             if normals is not None:
-                cofactors = np.cross(axes[:, [1, 2, 0]], axes[:, [2, 0, 1]])
-                normals = _each_times(cofactors, normals) * np.where(np.linalg.det(axes) < 0, -1, 1)[:, None]
+                normals = _each_times(cofactors(axes), normals) * np.where(np.linalg.det(axes) < 0, -1, 1)[:, None]
             if tangents is not None:
                 tangents = np.column_stack([_unit(_each_times(axes, tangents[:, :3])), tangents[:, 3]])
         positions = np.fmin(np.fmax(positions, -LIMIT / 2), LIMIT / 2)

@@ -6,15 +6,9 @@ import numpy as np
 
 from esper3d.components import Mesh
 from esper3d.components.checks import Array
-from esper3d.components.vectors import units
+from esper3d.components.vectors import cofactors, face_normals, units
 
 _FILLERS = {"positions": (0,) * 3, "normals": (0,) * 3, "uvs": (0, 0), "second_uvs": (0, 0), "colors": (1,) * 4}
-
-
-def face_normals(corners: Array) -> Array:
-    """Twice as long as each triangle's area."""
-    normals: Array = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    return normals
 
 
 def vertex_arrays(mesh: Mesh) -> dict[str, Array]:
@@ -35,8 +29,7 @@ def moved_arrays(mesh: Mesh, matrix: Array) -> tuple[dict[str, Array], Array]:
     mirrors = np.linalg.det(axes) < 0
     arrays["positions"] = arrays["positions"] @ axes.T + matrix[:3, 3]
     if "normals" in arrays:
-        x, y, z = axes.T
-        arrays["normals"] = units(arrays["normals"] @ np.cross([y, z, x], [z, x, y])) * (-1 if mirrors else 1)
+        arrays["normals"] = units(arrays["normals"] @ cofactors(axes.T)) * (-1 if mirrors else 1)
     return arrays, mesh.indices[:, ::-1] if mirrors else mesh.indices
 
 

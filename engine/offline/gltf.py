@@ -13,7 +13,7 @@ import numpy as np
 from esper3d.components import Material, Mesh, Queue, Texture
 from esper3d.components.checks import Array
 from esper3d.components.rotation import from_basis
-from esper3d.components.vectors import units
+from esper3d.components.vectors import face_normals, units
 from esper3d.engine.handlers import geometry
 from esper3d.engine.offline import pictures
 from esper3d.engine.offline.stage import Item, Lamp, Stage, Written
@@ -206,7 +206,7 @@ class _Writer:
 def _with_face_normals(mesh: Mesh) -> Mesh:
     """glTF allows no normal of zero, which we draw flat."""
     arrays = {name: values[mesh.indices] for name, values in geometry.vertex_arrays(mesh).items()}
-    flat = geometry.face_normals(arrays["positions"]) if mesh.mode == "triangles" else np.zeros((len(mesh.indices), 3))
+    flat = face_normals(arrays["positions"]) if mesh.mode == "triangles" else np.zeros((len(mesh.indices), 3))
     flat[~flat.any(axis=1)] = (0, 1, 0)
     normals = arrays["normals"]
     arrays["normals"] = np.where(normals.any(axis=2, keepdims=True), normals, units(flat)[:, None])

@@ -12,7 +12,7 @@ import numpy as np
 from esper3d.components import Material, Mesh, Placement, Queue, Tessellation
 from esper3d.components.checks import Array
 from esper3d.components.handlers import GLTF, POVRAY, RADIANCE, Handler
-from esper3d.components.vectors import units
+from esper3d.components.vectors import face_normals, units
 from esper3d.engine.handlers import geometry
 from esper3d.engine.handlers.lookup import Lookup, Piece
 from esper3d.engine.offline.stage import Coat, Item, Placed, Stage, boxes_of
@@ -145,7 +145,7 @@ class Items:
         corners = (mesh.positions @ item.world[:3, :3].T + item.world[:3, 3])[mesh.indices]
         tolerances = 1e-3 * np.linalg.norm(corners - self._stage.eye, axis=2)
         are_in = (np.abs(corners @ plane[:3] + plane[3]) <= tolerances).all(axis=1)
-        are_in &= np.abs(units(geometry.face_normals(corners)) @ plane[:3]) >= 0.9
+        are_in &= np.abs(units(face_normals(corners)) @ plane[:3]) >= 0.9
         if not are_in.any():
             return [item]
         arrays, coat = geometry.vertex_arrays(mesh), item.coat._replace(mirror=(*mirror.color, mirror.reflectivity))
@@ -173,7 +173,7 @@ class Items:
         mesh, stage = item.content, self._stage
         eye = np.append(stage.pose[2], 0) if stage.lens.orthographic else np.append(stage.eye, 1)
         eye, corners = np.linalg.solve(item.world, eye), mesh.positions[mesh.indices].astype(float)
-        facing: Array = np.einsum("ij,ij->i", geometry.face_normals(corners), eye[:3] - eye[3] * corners[:, 0])
+        facing: Array = np.einsum("ij,ij->i", face_normals(corners), eye[:3] - eye[3] * corners[:, 0])
         return facing
 
 

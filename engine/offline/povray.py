@@ -14,6 +14,7 @@ from esper3d.components import Handlers, Material, Mesh, Placement, Texture
 from esper3d.components.checks import Array, Floats
 from esper3d.components.handlers import POVRAY
 from esper3d.components.primitives import Box, Cone, Cylinder, Sphere, Torus
+from esper3d.components.vectors import face_normals
 from esper3d.engine.handlers import geometry
 from esper3d.engine.offline import pictures, surroundings
 from esper3d.engine.offline.pictures import SideFiles, Tile
@@ -225,7 +226,7 @@ def _mesh(mesh: Mesh, uvs: Array | None = None, textures: list[str] | None = Non
         normals, normal_indices = np.where(has_normal[:, None], mesh.normals, 1), indices[smooth]
         indices = np.concatenate([normal_indices, indices[~smooth]])  # those with no normals must come last
         # A smooth triangle's front is where its normals point, so any that disagree with its winding are turned.
-        fronts = -geometry.face_normals(mesh.positions[normal_indices].astype(float))
+        fronts = -face_normals(mesh.positions[normal_indices].astype(float))
         if (are_turned := np.einsum("nij,nj->ni", normals[normal_indices], fronts) < 0).any():
             normals, normal_indices = np.concatenate([normals, -normals]), normal_indices + len(normals) * are_turned
         if smooth.any():

@@ -8,7 +8,7 @@ import numpy as np
 
 from esper3d.components import Material, Mesh, Texture
 from esper3d.components.checks import Array
-from esper3d.components.vectors import units
+from esper3d.components.vectors import face_normals, units
 from esper3d.engine.handlers import geometry
 from esper3d.engine.offline import pictures
 from esper3d.engine.offline.octree import Primitive
@@ -50,7 +50,7 @@ class Surfaces:
             mesh, coat = _with_backs(mesh), coat._replace(hides_backs=True)
         arrays, indices = geometry.moved_arrays(mesh, world)
         corners = arrays["positions"][indices]
-        normals = geometry.face_normals(corners)
+        normals = face_normals(corners)
         longest = np.square(corners - np.roll(corners, 1, axis=1)).sum(axis=2).max(axis=1)
         has_area = np.linalg.norm(normals, axis=1) > 1e-9 * longest
         indices, corners, normals = indices[has_area], corners[has_area], units(normals[has_area])
@@ -204,6 +204,6 @@ def _with_backs(mesh: Mesh) -> Mesh:
     fronts = {name: values[mesh.indices] for name, values in geometry.vertex_arrays(mesh).items()}
     backs = {name: values[:, ::-1] * (-1 if name == "normals" else 1) for name, values in fronts.items()}
     gap = _GAP * np.ptp(mesh.positions, axis=0).max()
-    backs["positions"] -= gap * units(geometry.face_normals(fronts["positions"]))[:, None]
+    backs["positions"] -= gap * units(face_normals(fronts["positions"]))[:, None]
     arrays = {name: np.concatenate([own, backs[name]]).reshape(-1, own.shape[2]) for name, own in fronts.items()}
     return geometry.mesh_of(arrays, None)

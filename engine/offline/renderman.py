@@ -13,7 +13,7 @@ from esper3d.components import Handlers, Material, Mesh, Placement, Texture
 from esper3d.components.checks import Array
 from esper3d.components.handlers import RENDERMAN
 from esper3d.components.primitives import Cone, Cylinder, Sphere, Torus
-from esper3d.components.vectors import units
+from esper3d.components.vectors import face_normals, units
 from esper3d.engine.handlers import geometry
 from esper3d.engine.offline import pictures, surroundings
 from esper3d.engine.offline.pictures import SideFiles, Tile
@@ -199,7 +199,7 @@ def _polygons(mesh: Mesh, material: Material, tile: Tile | None) -> str:
     variables = {"P": arrays["positions"]}
     if "normals" in arrays:
         faces = np.zeros_like(arrays["normals"])
-        faces[indices.reshape(-1, 3)] = units(geometry.face_normals(mesh.positions[mesh.indices]))[:, None]
+        faces[indices.reshape(-1, 3)] = units(face_normals(mesh.positions[mesh.indices]))[:, None]
         variables["N"] = np.where(arrays["normals"].any(axis=1, keepdims=True), arrays["normals"], faces)
     if "uvs" in arrays:
         variables["st"] = arrays["uvs"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from esper3d.components import Light, Mesh, Texture
 from esper3d.components.checks import Array
-from esper3d.components.vectors import units
+from esper3d.components.vectors import CUBE_FACES, units
 from esper3d.engine.handlers import geometry
 from esper3d.engine.offline import pictures
 from esper3d.engine.offline.stage import Lamp, Placed, Stage
@@ -15,17 +15,6 @@ from esper3d.engine.offline.stage import Lamp, Placed, Stage
 _PLAIN_ROWS, _PICTURED_ROWS, _LIGHTING_ROWS = 256, 512, 64
 _FILL_LAMPS = 32
 _PAIRS_AT_ONCE = 1 << 19
-# Right, left, up, down, front and back: where each face looks, then its right and its down.
-_FACES = np.array(
-    [
-        [(1, 0, 0), (0, 0, 1), (0, -1, 0)],
-        [(-1, 0, 0), (0, 0, -1), (0, -1, 0)],
-        [(0, 1, 0), (1, 0, 0), (0, 0, -1)],
-        [(0, -1, 0), (1, 0, 0), (0, 0, 1)],
-        [(0, 0, -1), (1, 0, 0), (0, -1, 0)],
-        [(0, 0, 1), (-1, 0, 0), (0, -1, 0)],
-    ]
-)
 
 
 class Ambience(NamedTuple):
@@ -126,8 +115,8 @@ def _from_flat(texture: Texture, uvs: Array) -> Array:
 
 
 def _from_cube(texture: Texture, aims: Array) -> Array:
-    faces = (aims @ _FACES[:, 0].T).argmax(axis=1)
-    depth, right, down = np.einsum("nij,nj->in", _FACES[faces], aims)
+    faces = (aims @ CUBE_FACES[:, 2].T).argmax(axis=1)
+    right, down, depth = np.einsum("nij,nj->in", CUBE_FACES[faces], aims)
     side = texture.pixels.shape[1]
     x, y = (pictures.texels(0.5 + each / np.maximum(2 * depth, 1e-300), side, "clamp") for each in (right, down))
     return pictures.linear(texture.pixels[faces, y, x])

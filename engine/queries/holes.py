@@ -6,18 +6,7 @@ import numpy as np
 
 from esper3d.components import Material, Mesh, Queue, RenderTexture, Texture
 from esper3d.components.checks import Array
-
-# For each face of `Texture.cube`: the directions of its right, its down and its centre.
-_FACES = np.array(
-    [
-        [(0, 0, 1), (0, -1, 0), (1, 0, 0)],
-        [(0, 0, -1), (0, -1, 0), (-1, 0, 0)],
-        [(1, 0, 0), (0, 0, -1), (0, 1, 0)],
-        [(1, 0, 0), (0, 0, 1), (0, -1, 0)],
-        [(1, 0, 0), (0, -1, 0), (0, 0, -1)],
-        [(-1, 0, 0), (0, -1, 0), (0, 0, 1)],
-    ]
-)
+from esper3d.components.vectors import CUBE_FACES
 
 
 def is_drawn(mesh: Mesh, material: Material, triangle: int, weights: tuple[float, float]) -> bool:
@@ -50,8 +39,8 @@ def _mixed(values: list[float], shares: list[float]) -> float:
 
 def _on_cube(direction: Array) -> tuple[int, float, float]:
     """A face, and a place on it."""
-    face = int((_FACES[:, 2] @ direction).argmax())
-    right, down, ahead = (_FACES[face] @ direction).tolist()
+    face = int((CUBE_FACES[:, 2] @ direction).argmax())
+    right, down, ahead = (CUBE_FACES[face] @ direction).tolist()
     return face, (right / (ahead or 1) + 1) / 2, (down / (ahead or 1) + 1) / 2
 
 
@@ -74,7 +63,7 @@ def _texel(texture: Texture, face: int, x: int, y: int) -> float:
     image = texture.pixels
     height, width = image.shape[-3:-1]
     if texture.is_cube:
-        face, u, v = _on_cube(np.array([(2 * x + 1) / width - 1, (2 * y + 1) / height - 1, 1]) @ _FACES[face])
+        face, u, v = _on_cube(np.array([(2 * x + 1) / width - 1, (2 * y + 1) / height - 1, 1]) @ CUBE_FACES[face])
         image, x, y = image[face], int(u * width), int(v * height)
     return float(image[_wrapped(y, height, texture.wrap[1]), _wrapped(x, width, texture.wrap[0]), 3])
 

@@ -10,23 +10,12 @@ import numpy as np
 from esper3d.assets import load_texture
 from esper3d.components import Texture
 from esper3d.components.checks import Array
+from esper3d.components.vectors import CUBE_FACES
 from esper3d.demos.procedural import blend, noise, ramp, srgb
 from esper3d.engine.shading.uniforms import Slot
 
 _SIDE, _ROWS, _COLUMNS = 512, 10, 8
 _LARGEST_FACE = 1024
-# For each face of a cube map: where its camera looks, its right, and its up.
-_FACES = np.array(
-    [
-        [(1, 0, 0), (0, 0, 1), (0, 1, 0)],
-        [(-1, 0, 0), (0, 0, -1), (0, 1, 0)],
-        [(0, 1, 0), (1, 0, 0), (0, 0, 1)],
-        [(0, -1, 0), (1, 0, 0), (0, 0, -1)],
-        [(0, 0, -1), (1, 0, 0), (0, 1, 0)],
-        [(0, 0, 1), (-1, 0, 0), (0, 1, 0)],
-    ],
-    np.float32,
-)
 
 
 def from_file(path: Path, kind: str) -> Texture:
@@ -56,8 +45,8 @@ def _cube(panorama: Array) -> Texture:
     side = min(max(width // 4, 1), _LARGEST_FACE)
     steps = ((np.arange(side, dtype=np.float32) + 0.5) / side * 2 - 1)[:, None]
     faces = []
-    for ahead, right, up in _FACES:
-        x, y, z = np.moveaxis(ahead + steps[None] * right - steps[:, None] * up, -1, 0)
+    for right, down, ahead in CUBE_FACES:
+        x, y, z = np.moveaxis(ahead + steps[None] * right + steps[:, None] * down, -1, 0)
         u = (np.arctan2(x, -z) / (2 * np.pi) + 0.5) * width - 0.5
         v = np.clip(np.arctan2(np.hypot(x, z), y) / np.pi * height - 0.5, 0, height - 1)
         left, top = np.floor(u).astype(int), v.astype(int)
