@@ -14,7 +14,19 @@ from typing import NamedTuple
 
 import psutil
 
-from bench import animation, detail, drawing, incremental, incremental_scene, jobs, levels, loading, queries, shading
+from bench import (
+    animation,
+    detail,
+    drawing,
+    incremental,
+    incremental_scene,
+    jobs,
+    levels,
+    loading,
+    queries,
+    scale,
+    shading,
+)
 from bench.peers import OSG, Peer
 from bench.workloads import WORKLOADS
 
@@ -77,8 +89,8 @@ def _field(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
         for _ in range(_FURTHER_TURNS if OSG in peers else 0):
             yield Task(field_section(settings.objects), OURS, partial(jobs.run, "frames", settings.objects))
             yield Task(field_section(settings.objects), OSG, partial(peers[OSG], settings.objects))
-        yield Task("bytes", "copy", partial(jobs.run, "copying", settings.objects))
-        yield Task("floor", "esper", partial(jobs.run, "esper_alone", settings.objects))
+        yield Task("bytes", "copy", partial(jobs.run, "scale", "copying", settings.objects))
+        yield Task("floor", "esper", partial(jobs.run, "scale", "esper_alone", settings.objects))
         yield Task("small", OURS, partial(jobs.run, "frames", SMALL))
 
 
@@ -101,9 +113,9 @@ def _with_no_cache(measure: Callable[[dict[str, str]], Figures]) -> Figures:
 
 def _scale(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
     for _ in range(-(-settings.rounds // 3)):
-        for way in jobs.WAYS_TO_SPAWN:
-            yield Task("spawning", way, partial(jobs.run, "spawning", settings.large, way))
-        yield Task("long run", OURS, partial(jobs.run, "hitches", settings.objects, settings.long_run))
+        for way in scale.WAYS_TO_SPAWN:
+            yield Task("spawning", way, partial(jobs.run, "scale", "spawning", settings.large, way))
+        yield Task("long run", OURS, partial(jobs.run, "scale", "hitches", settings.objects, settings.long_run))
 
 
 def _start_up(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
