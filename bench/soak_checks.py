@@ -261,7 +261,10 @@ def _check_against_twin(game: Game, camera: int, has_pictures: bool) -> None:
         for path in ours.keys() & theirs.keys():
             np.testing.assert_allclose(ours[path], theirs[path], atol=1e-8)
         if not culled:
-            assert ours.keys() == theirs.keys(), ours.keys() ^ theirs.keys()
+            for path in ours.keys() - theirs.keys():
+                stages = [stage for stage in STAGES if path[-1] in view.culled_by(stage)]
+                kinds = [type(each).__name__ for each in esper.components_for_entity(path[-1])]
+                raise AssertionError(f"a new scene lacks {path}, which has {kinds}; its stages dropped it: {stages}")
             if has_pictures:
                 _assert_alike(
                     picture, twin.snapshot(camera, SIZE), "the picture and that of a new scene", _ROUNDING, _TIES
