@@ -1,6 +1,7 @@
 """The benchmarks run, at a tiny size, and time the scene that the peers are given. No time is asserted."""
 
 import json
+import os
 import runpy
 import subprocess
 import sys
@@ -94,6 +95,8 @@ def test_the_crossing_is_where_the_ratio_rises_above_one_for_good():
 @pytest.mark.slow
 def test_the_command_writes_tables_json_and_a_plot(tmp_path):
     options = ["--objects=1000", "--rounds=1", "--long-run=10", f"--peers={tmp_path}", f"--out={tmp_path}"]
+    if not os.environ.get("NUMBA_BOUNDSCHECK"):  # the soak checks indices, and would compile every kernel once more
+        options += ["--only", *(part for part in plan.PARTS if part != "soak")]
     done = subprocess.run([sys.executable, "-m", "bench", *options], cwd=jobs.ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "OpenSceneGraph is left out" in done.stdout
