@@ -6,6 +6,7 @@ import pytest
 
 from esper3d.assets import box, sphere
 from esper3d.components import Camera, Hidden, Material, Mesh, Occluder, Parent, Transform
+from esper3d.systems import install
 from tests.levels import Judge, block, crate, drawn, eye, facing_z, pane, sees, transform_of, wall
 
 
@@ -158,3 +159,23 @@ def test_an_orthographic_camera_occludes_however_far_it_sees(scene, far):
     assert not sees(
         scene, eye((0, 0, 5), (0, 0, 0), Camera.orthographic(4, far=far, occlusion=True)), crate((0, 0, -3))
     )
+
+
+def hidden_from_within_a_corridor(order):
+    """The same entities each time; `order` says which walls get their components, and so their rows, first."""
+    esper.switch_world(f"corridor {order}")
+    scene, rng = install(), np.random.default_rng(0)
+    walls = [(esper.create_entity(), (4.1 * side, 0, 0), (0.2, 4.4, 16)) for side in (-1, 1)]
+    walls += [(esper.create_entity(), (0, 2.1 * side, 0), (8, 0.2, 16)) for side in (-1, 1)]
+    for entity, place, size in walls[::order]:
+        for component in (Transform(place), box(size), Occluder()):
+            esper.add_component(entity, component)
+    scene.spawn_many(rng.uniform(-12, 12, (1000, 3)), box())
+    cameras = [eye(rng.uniform(-1, 1, 3) * (4, 2, 8), rng.normal(0, 9, 3), Camera(occlusion=True)) for _ in range(40)]
+    return {(camera, entity) for camera in cameras for entity in scene.view(camera).culled_by("occlusion").tolist()}
+
+
+def test_what_is_hidden_does_not_depend_on_the_order_in_which_walls_arrived():
+    hidden = hidden_from_within_a_corridor(1)
+    assert len(hidden) > 1000
+    assert hidden == hidden_from_within_a_corridor(-1)

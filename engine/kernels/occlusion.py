@@ -10,7 +10,7 @@ import numpy as np
 from esper3d.components.checks import Array
 from esper3d.engine.kernels.bvh import branch_of
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, truth, wide
-from esper3d.engine.kernels.layout import MAX_ROWS, UNDER_TRAITS, Bvh, Rows
+from esper3d.engine.kernels.layout import MAX_ROWS, ROW_BITS, UNDER_TRAITS, Bvh, Rows
 from esper3d.engine.kernels.raster import (
     DepthBuffer,
     clear,
@@ -26,6 +26,7 @@ from esper3d.engine.kernels.volumes import Matrix, load_matrix
 
 _FEWEST_PIXELS = 24  # in an occluder's rectangle
 _MOST_TRIANGLES_A_PIXEL = 2
+_ENTITY_BITS = 16  # of a key, between those of the depth and the row
 _LEVELS_TESTED = 3  # of branches, from the leaves up; higher ones are seldom hidden, and large to test
 # Sides of triangles, as they run in the picture. Clockwise is the next bit.
 _COUNTER_CLOCKWISE, _BOTH = 1, 3
@@ -49,7 +50,10 @@ def _is_hidden(buffer: DepthBuffer, screen: Screen, pose: Array, boxes: Array, s
 def choose_occluders(
     rows: Rows, boxes: Array, occluders: Occluders, screen: Screen, pose: Array, visible: Array, keys: Array
 ) -> int:
-    """Write a key, of depth and row, for each row that is worth drawing. Returns how many."""
+    """Write a key, of depth, entity and row, for each row that is worth drawing. Returns how many.
+
+    The order of drawing affects how much is hidden. Ties go by entity, since rows depend on a scene's past edits.
+    """
     count = 0
     for index in range(len(visible)):
         row = wide(visible[index])
@@ -62,7 +66,8 @@ def choose_occluders(
             (left, bottom, right, top), depth = project_box(screen, pose, boxes, wide(node.slot))
             pixels = (min(right, screen.width) - max(left, 0.0) + 1) * (min(top, screen.height) - max(bottom, 0.0) + 1)
             if pixels >= _FEWEST_PIXELS and triangles <= pixels * _MOST_TRIANGLES_A_PIXEL:
-                keys[count] = float_bits(max(depth - screen.near, 0.0) + 1.0) & ~MAX_ROWS | row
+                rank = float_bits(max(depth - screen.near, 0.0) + 1.0) >> ROW_BITS + _ENTITY_BITS << _ENTITY_BITS
+                keys[count] = (rank | rows.entity[row] & (1 << _ENTITY_BITS) - 1) << ROW_BITS | row
                 rows.scratch[row] = _HIDDEN
                 count += 1
     return count
