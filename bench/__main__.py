@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 from pathlib import Path
 
 from rich.console import Console
@@ -17,6 +18,32 @@ def _at_least(least: int):
         return int(text)
 
     return whole_number
+
+
+def measure(parts: dict[str, list[plan.Task]]) -> tuple[list[tuple[plan.Task, plan.Figures]], dict[str, str]]:
+    """Returns the rounds of the parts that finished, and the error of each other part."""
+    rounds, failures = [], {}
+    with Progress(console=Console(stderr=True), auto_refresh=False) as progress:  # its thread would take a core's time
+        bar = progress.add_task("compiling", total=sum(map(len, parts.values())))
+        progress.refresh()
+        jobs.run("frames", plan.SMALL, "half translucent", True)
+        for part, tasks in parts.items():
+            measured = []
+            for done, task in enumerate(tasks):
+                progress.update(bar, description=f"{task.section}: {task.name}", refresh=True)
+                if not progress.console.is_terminal:
+                    progress.console.print(f"{part} {done + 1}/{len(tasks)}, {task.section}: {task.name}")
+                try:
+                    measured.append((task, task.measure()))
+                except RuntimeError as error:
+                    failures[part] = str(error)
+                    progress.advance(bar, len(tasks) - done)
+                    break
+                progress.advance(bar)
+            else:
+                rounds += measured
+        progress.update(bar, description="done")
+    return rounds, failures
 
 
 def main() -> None:
@@ -37,18 +64,7 @@ def main() -> None:
     found, missing = peers.find(options.peers, options.out) if "field" in options.only else ({}, {})
     for name, remedy in missing.items():
         print(f"{name} is left out. To get it: {remedy}")
-    tasks = [task for part in options.only for task in plan.PARTS[part](settings, found)]
-    rounds = []
-    with Progress(console=Console(stderr=True), auto_refresh=False) as progress:  # its thread would take a core's time
-        bar = progress.add_task("compiling", total=len(tasks))
-        progress.refresh()
-        jobs.run("frames", plan.SMALL, "half translucent", True)
-        for done, task in enumerate(tasks):
-            progress.update(bar, completed=done, description=f"{task.section}: {task.name}", refresh=True)
-            if not progress.console.is_terminal:
-                progress.console.print(f"{done + 1}/{len(tasks)} {task.section}: {task.name}")
-            rounds.append((task, task.measure()))
-        progress.update(bar, completed=len(tasks), description="done")
+    rounds, failures = measure({part: list(plan.PARTS[part](settings, found)) for part in options.only})
 
     results = plan.medians(rounds)
     text = "\n".join([f"{plan.machine()}\n", *report.tables(results, settings)])
@@ -56,9 +72,11 @@ def main() -> None:
     record = {"machine": plan.machine(), "settings": settings._asdict(), "medians": results, "rounds": raw}
     (options.out / "results.md").write_text(text, "utf-8")
     (options.out / "results.json").write_text(json.dumps(record, indent=1), "utf-8")
-    if "field" in options.only:
+    if "field" in options.only and "field" not in failures:
         report.plot(results, settings, options.out / "frame-time.png")
     print(f"{text}\nWritten to {options.out}")
+    if failures:
+        sys.exit("\n".join(f"The part {part} is left out. {error}" for part, error in failures.items()))
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from bench import animation, detail, field, incremental, incremental_scene, jobs, levels, plan, queries, shading
+from bench.__main__ import measure
 from bench.numpy_baseline import NumpyField
 from bench.ours import Field
 from bench.workloads import WORKLOADS
@@ -90,6 +91,15 @@ def test_the_crossing_is_where_the_ratio_rises_above_one_for_good():
     assert incremental.crossing([1.1] + [percent / 40 for percent in percents[1:]]) == pytest.approx(40)
     assert incremental.crossing([2] * len(percents)) == 0
     assert incremental.crossing([0.5] * len(percents)) is None
+
+
+def test_a_part_that_fails_does_not_cost_the_others_their_results():
+    sound = plan.Task("section", "sound", lambda: {"ms": 1})
+    broken = plan.Task("section", "broken", lambda: jobs.run("no such job"))
+    rounds, failures = measure({"first": [sound], "second": [sound, broken, sound], "third": [sound]})
+    assert rounds == [(sound, {"ms": 1})] * 2
+    assert list(failures) == ["second"]
+    assert "no such job" in failures["second"]
 
 
 @pytest.mark.slow
