@@ -10,100 +10,18 @@ import itertools
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any, Protocol
+from typing import Any
 
 import esper
 
 from esper3d.components import Instance, Parent
-
-Components = dict[type, Any]
-
-
-class Changes:
-    """The entities touched since the last look, and enough of the order of events to judge a dead parent."""
-
-    def __init__(self) -> None:
-        self.journal: list[int] = []
-        # Positions in the journal.
-        self.parented: dict[int, int] = {}
-        self.instanced: dict[int, int] = {}
-        self.condemned: dict[int, int] = {}
-        self._last_touched: dict[int, int] | None = None
-
-    def take(self) -> "Changes":
-        """Move the contents to a new object. The containers stay, since hooks refer to them."""
-        taken = Changes()
-        taken.journal, taken.parented, taken.condemned = self.journal[:], self.parented.copy(), self.condemned.copy()
-        taken.instanced = self.instanced.copy()
-        for container in (self.journal, self.parented, self.instanced, self.condemned):
-            container.clear()
-        return taken
-
-    def entities(self) -> list[int]:
-        """Each once. Those with a new `Parent` come last, in the order in which they got it."""
-        parented = self.parented
-        others = [entity for entity in dict.fromkeys(self.journal) if entity not in parented]
-        return others + sorted(parented, key=parented.__getitem__)
-
-    def died_after(self, entity: int, position: int) -> bool:
-        if self._last_touched is None:
-            self._last_touched = {touched: at for at, touched in enumerate(self.journal)}
-        return self.condemned.get(entity, self._last_touched.get(entity, -1)) > position
-
-
-class World(Protocol):
-    @property
-    def entities(self) -> Mapping[int, Components]: ...
-
-    @property
-    def dead(self) -> Collection[int]:
-        """Deleted, but not yet removed."""
-
-    def is_current(self) -> bool: ...
-
-    def is_deleted(self) -> bool: ...
-
-    def keep_alive(self, owner: object) -> None:
-        """Hold an object for as long as the esper world lasts."""
-
-    def exists(self, entity: int) -> bool: ...
-
-    def has_changes(self) -> bool: ...
-
-    def take_changes(self) -> tuple[Changes, bool]:
-        """The changes, and whether the database was cleared before them."""
-
-    def watch(self, kind: type, reader: object = None) -> list[int]:
-        """From now on, this reader's list gets each entity on which a game's own kind of component comes or goes."""
-
-    def unwatch(self, kind: type, reader: object) -> None: ...
-
-    def follow(self, kind: type) -> None:
-        """Add to the kinds whose coming and going are changes. No entity has one yet."""
-
-    def holders(self, kind: type) -> Collection[int]:
-        """The entities that have a kind which is watched, with those that are dead."""
-
-    def put(self, entity: int, kind: type, component: object) -> None:
-        """Add, replace or, given `None`, remove a component."""
-
-    def delete_later(self, entity: int) -> None: ...
-
-    def create_many(self, entities: Sequence[Components], kinds: Collection[type]) -> list[int]:
-        """Create entities in the current world. They need not show up as changes."""
-
-
-class _Journals(dict[object, list[int]]):
-    """Of one kind, by reader: each empties its own."""
-
-    def append(self, entity: int) -> None:
-        for journal in self.values():
-            journal.append(entity)
+from esper3d.systems.changes import Changes, Components, Journals, World
+from esper3d.systems.polled_world import PolledWorld
 
 
 class _WatchedSet(set[int]):
     __slots__ = ("journal", "positions")
-    journal: list[int] | _Journals
+    journal: list[int] | Journals
     positions: dict[int, int]
 
     # esper drops a set that has become empty.
@@ -167,7 +85,7 @@ class HookedWorld:
     def __init__(self, kinds: Sequence[type], before_removals: Callable[[], None], module: Any = esper) -> None:
         self._esper = module
         self._kinds, self._changes = kinds, Changes()
-        self._own_journals: dict[type, _Journals] = {}
+        self._own_journals: dict[type, Journals] = {}
         self._sets: dict[type, set[int]] = self._esper._components
         self._caches = (self._esper._get_component_cache, self._esper._get_components_cache)
         self.entities: dict[int, Components] = self._esper._entities
@@ -198,13 +116,13 @@ class HookedWorld:
         self._changes.take()
         self._changes.journal += sorted(present)
 
-    def _watch_own(self, kind: type, journal: list[int] | _Journals) -> None:
+    def _watch_own(self, kind: type, journal: list[int] | Journals) -> None:
         watched = self._sets[kind] = _WatchedSet(self._sets.get(kind, ()))
         watched.journal = journal
 
     def watch(self, kind: type, reader: object = None) -> list[int]:
         if kind not in self._own_journals:
-            self._watch_own(kind, self._own_journals.setdefault(kind, _Journals()))
+            self._watch_own(kind, self._own_journals.setdefault(kind, Journals()))
         return self._own_journals[kind].setdefault(reader, [])
 
     def unwatch(self, kind: type, reader: object) -> None:
@@ -261,97 +179,6 @@ class HookedWorld:
     def _drop_queries(self) -> None:
         for queries in self._caches:
             queries.clear()
-
-
-class _WorldTag(esper.Processor):
-    owner: object
-
-    def process(self, *args: Any, **kwargs: Any) -> None:
-        pass
-
-
-class PolledWorld:
-    """Uses esper's public calls alone. A look costs what exists, and works only while the world is current."""
-
-    def __init__(self, kinds: Sequence[type]) -> None:
-        self.entities: dict[int, Components] = {}
-        self.dead: set[int] = set()
-        self._kinds, self._tag, self._name = kinds, _WorldTag(), esper.current_world
-        self._changes = Changes()
-        self._own_journals: dict[type, _Journals] = {}
-        esper.add_processor(self._tag)
-
-    def is_current(self) -> bool:
-        return esper.get_processor(_WorldTag) is self._tag
-
-    def is_deleted(self) -> bool:
-        return self._name not in esper.list_worlds()
-
-    def keep_alive(self, owner: object) -> None:
-        self._tag.owner = owner
-
-    def exists(self, entity: int) -> bool:
-        return esper.entity_exists(entity) if self.is_current() else entity in self.entities
-
-    def has_changes(self) -> bool:
-        if self.is_current():
-            self._poll()
-        return bool(self._changes.journal) and self.is_current()
-
-    def _poll(self) -> None:
-        present: dict[int, Components] = {}
-        for kind in (*self._kinds, *self._own_journals):
-            component: Any
-            for entity, component in esper.get_component(kind):
-                if esper.entity_exists(entity):
-                    present.setdefault(entity, {})[kind] = component
-        parents = {getattr(held.get(Parent), "entity", 0) for held in present.values()}
-        for entity in (parents | self.entities.keys()) - present.keys():
-            if esper.entity_exists(entity):
-                present[entity] = {}
-        for entity in sorted(present.keys() | self.entities.keys()):
-            before, now = self.entities.get(entity), present.get(entity)
-            if before is None or now is None or any(before.get(kind) is not now.get(kind) for kind in self._kinds):
-                self._changes.journal.append(entity)
-            for kind, journal in self._own_journals.items():
-                if (before or {}).get(kind) is not (now or {}).get(kind):
-                    journal.append(entity)
-        self.entities = present
-
-    def watch(self, kind: type, reader: object = None) -> list[int]:
-        is_new = kind not in self._own_journals
-        journal = self._own_journals.setdefault(kind, _Journals()).setdefault(reader, [])
-        if is_new:
-            self.has_changes()
-        return journal
-
-    def unwatch(self, kind: type, reader: object) -> None:
-        del self._own_journals[kind][reader]
-
-    def follow(self, kind: type) -> None:
-        self._kinds = [kind, *self._kinds]
-
-    def holders(self, kind: type) -> Collection[int]:
-        return [entity for entity, held in self.entities.items() if kind in held]
-
-    def take_changes(self) -> tuple[Changes, bool]:
-        return self._changes.take(), False
-
-    def put(self, entity: int, kind: type, component: object) -> None:
-        if component is None:
-            esper.remove_component(entity, kind)
-        else:
-            esper.add_component(entity, component, kind)
-
-    def delete_later(self, entity: int) -> None:
-        esper.delete_entity(entity)
-
-    def create_many(self, entities: Sequence[Components], kinds: Collection[type]) -> list[int]:
-        ids = [esper.create_entity() for _ in entities]
-        for entity, components in zip(ids, entities, strict=True):
-            for kind, component in components.items():
-                esper.add_component(entity, component, kind)
-        return ids
 
 
 def _try_hooks(trial: Any) -> bool:

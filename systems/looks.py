@@ -34,7 +34,7 @@ from esper3d.engine.kernels.layout import (
     SETS_LAYERS,
     STREAMS,
 )
-from esper3d.systems.esper_world import Components
+from esper3d.systems.changes import Components
 
 
 class Looks:

@@ -25,8 +25,9 @@ from esper3d.engine.kernels.layout import COPY, HAS_TRANSFORM, MAX_ROWS
 from esper3d.engine.kernels.structure import EDIT_COLUMNS, ENTITY, PARENT, ROW
 from esper3d.engine.lighting import Lighting
 from esper3d.engine.techniques.registry import TechniqueRegistry
+from esper3d.systems.changes import Changes, Components
 from esper3d.systems.errors import SceneError, shortened
-from esper3d.systems.esper_world import Changes, Components, watch_current_world
+from esper3d.systems.esper_world import watch_current_world
 from esper3d.systems.kinds import CONTENT, FOLLOWED, NOTED, RARE, UNUSUAL, Anchor
 from esper3d.systems.looks import Looks
 

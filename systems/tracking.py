@@ -17,8 +17,8 @@ from esper3d.components.checks import LIMIT, Array, Floats, VectorLike, number, 
 from esper3d.components.rotation import quaternion, unit
 from esper3d.components.transform import DOUBLES, POSITION, ROTATION, SCALE
 from esper3d.systems.errors import SceneError, shortened
-from esper3d.systems.esper_world import PolledWorld
 from esper3d.systems.kinds import OUR_KINDS
+from esper3d.systems.polled_world import PolledWorld
 from esper3d.systems.steps import Steps
 
 Axes = str | Sequence[str | float | None]
