@@ -26,7 +26,7 @@ from esper3d.engine.kernels.volumes import Matrix, load_matrix
 
 _FEWEST_PIXELS = 24  # in an occluder's rectangle
 _MOST_TRIANGLES_A_PIXEL = 2
-_ENTITY_BITS = 16  # of a key, between those of the depth and the row
+_ENTITY_FIELD = 0xFFFF << ROW_BITS  # of a key, between the depth and the row
 _LEVELS_TESTED = 3  # of branches, from the leaves up; higher ones are seldom hidden, and large to test
 # Sides of triangles, as they run in the picture. Clockwise is the next bit.
 _COUNTER_CLOCKWISE, _BOTH = 1, 3
@@ -53,6 +53,7 @@ def choose_occluders(
     """Write a key, of depth, entity and row, for each row that is worth drawing. Returns how many.
 
     The order of drawing affects how much is hidden. Ties go by entity, since rows depend on a scene's past edits.
+    Only paths of one entity, and ids that share their low 16 bits, still go by row.
     """
     count = 0
     for index in range(len(visible)):
@@ -66,8 +67,8 @@ def choose_occluders(
             (left, bottom, right, top), depth = project_box(screen, pose, boxes, wide(node.slot))
             pixels = (min(right, screen.width) - max(left, 0.0) + 1) * (min(top, screen.height) - max(bottom, 0.0) + 1)
             if pixels >= _FEWEST_PIXELS and triangles <= pixels * _MOST_TRIANGLES_A_PIXEL:
-                rank = float_bits(max(depth - screen.near, 0.0) + 1.0) >> ROW_BITS + _ENTITY_BITS << _ENTITY_BITS
-                keys[count] = (rank | rows.entity[row] & (1 << _ENTITY_BITS) - 1) << ROW_BITS | row
+                rank = float_bits(max(depth - screen.near, 0.0) + 1.0) & ~(_ENTITY_FIELD | MAX_ROWS)
+                keys[count] = rank | ((rows.entity[row] << ROW_BITS) & _ENTITY_FIELD) | row
                 rows.scratch[row] = _HIDDEN
                 count += 1
     return count
