@@ -3,10 +3,11 @@
 import argparse
 import json
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import Progress, TaskID
 
 from bench import jobs, peers, plan, report
 
@@ -20,29 +21,29 @@ def _at_least(least: int):
     return whole_number
 
 
+def _announced(part: str, tasks: list[plan.Task], progress: Progress, bar: TaskID) -> Iterator[plan.Task]:
+    for number, task in enumerate(tasks, 1):
+        progress.update(bar, description=f"{task.section}: {task.name}", refresh=True)
+        if not progress.console.is_terminal:
+            progress.console.print(f"{part} {number}/{len(tasks)}, {task.section}: {task.name}")
+        yield task
+        progress.advance(bar)
+
+
 def measure(parts: dict[str, list[plan.Task]]) -> tuple[list[tuple[plan.Task, plan.Figures]], dict[str, str]]:
     """Returns the rounds of the parts that finished, and the error of each other part."""
     rounds, failures = [], {}
     with Progress(console=Console(stderr=True), auto_refresh=False) as progress:  # its thread would take a core's time
-        bar = progress.add_task("compiling", total=sum(map(len, parts.values())))
+        total = sum(map(len, parts.values()))
+        bar = progress.add_task("compiling", total=total)
         progress.refresh()
         jobs.run("frames", plan.SMALL, "half translucent", True)
         for part, tasks in parts.items():
-            measured = []
-            for done, task in enumerate(tasks):
-                progress.update(bar, description=f"{task.section}: {task.name}", refresh=True)
-                if not progress.console.is_terminal:
-                    progress.console.print(f"{part} {done + 1}/{len(tasks)}, {task.section}: {task.name}")
-                try:
-                    measured.append((task, task.measure()))
-                except RuntimeError as error:
-                    failures[part] = str(error)
-                    progress.advance(bar, len(tasks) - done)
-                    break
-                progress.advance(bar)
-            else:
-                rounds += measured
-        progress.update(bar, description="done")
+            try:
+                rounds += [(task, task.measure()) for task in _announced(part, tasks, progress, bar)]
+            except RuntimeError as error:
+                failures[part] = str(error)
+        progress.update(bar, completed=total, description="done")
     return rounds, failures
 
 
