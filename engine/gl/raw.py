@@ -86,7 +86,8 @@ _STENCIL_STATE = {
 # Any other state that already is as drawing needs it is neither set nor restored.
 _SWITCHED_IN_DRAWING = {CULL_FACE, SCISSOR_TEST, CLIP_DISTANCE0, ALPHA_TO_COVERAGE, ALPHA_TO_ONE}
 _SET_IN_DRAWING = {"glBlendFuncSeparate", "glDepthFunc", "glDepthMask", "glFrontFace", "glBindVertexArray"}
-_FUNCTION = getattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE)
+# Only cdecl functions take arguments that were not declared. 64-bit Windows has no other convention.
+_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_ubyte)
 
 
 class RawGL:
@@ -98,7 +99,7 @@ class RawGL:
         self._units: dict[int, list[int]] = {}  # those that are borrowed, with what was bound to them
 
     def __getattr__(self, name: str) -> Any:
-        function = _FUNCTION(ctypes.c_ubyte)(self.address(name))
+        function = _FUNCTION(self.address(name))
         function.argtypes = None
         setattr(self, name, function)
         return function
