@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.progress import Progress, TaskID
 
 from bench import jobs, peers, plan, report
+from esper3d.systems import warm_up
 
 
 def _at_least(least: int):
@@ -62,6 +63,7 @@ def main() -> None:
     )
     options.out.mkdir(parents=True, exist_ok=True)
 
+    warm_up()  # or a measurement could share its cores with a compile in the background
     found, missing = peers.find(options.peers, options.out) if "field" in options.only else ({}, {})
     for name, remedy in missing.items():
         print(f"{name} is left out. To get it: {remedy}")

@@ -146,17 +146,44 @@ def first_frame() -> dict[str, float]:
 
 
 @job
+def compiling() -> dict[str, float]:
+    """With an empty cache: the cost of every kernel, and then that of loading each as a later run would."""
+    import os
+
+    from esper3d.engine.jit import cache, machine_code
+    from esper3d.engine.kernels.compiler import CATALOG
+    from esper3d.systems import warm_up
+
+    start = time.perf_counter()
+    warm_up(progress=False)
+    seconds, loads = time.perf_counter() - start, []
+    for one in CATALOG.jobs():
+        start = time.perf_counter()
+        machine_code.load(cache.read(one), one.kernel.py_func)
+        loads.append(1000 * (time.perf_counter() - start))
+    time.sleep(2)  # a worker's time is counted once it has ended
+    times = os.times()
+    return {
+        "kernels": len(loads),
+        "seconds": seconds,
+        "CPU seconds": times.children_user + times.children_system,
+        "cache, MB": sum(path.stat().st_size for path in cache.writable_folder().iterdir()) / 1e6,
+        "slowest load, ms": max(loads),
+    }
+
+
+@job
 def vectorising() -> dict[str, float]:
-    """Packed and scalar floating-point arithmetic in the hot kernels' assembly. It needs an empty kernel cache."""
+    """Packed and scalar floating-point arithmetic in the hot kernels' assembly."""
     import re
 
-    from bench.ours import Field
+    from esper3d.engine.jit.machine_code import compile_function
+    from esper3d.engine.jit.signatures import signatures_of
     from esper3d.engine.kernels import cull, transforms
 
-    Field(1000).move_all(0)
     counts = {}
     for kernel in (cull.cull, transforms.update_worlds):
-        (assembly,) = kernel.inspect_asm().values()
+        assembly = compile_function(kernel.py_func, *signatures_of(kernel.py_func)).library.get_asm_str()
         packed = r"\bv?(?:add|sub|mul|fn?m(?:add|sub)\d+)p[sd]\b|\bf(?:add|sub|mul|mla)(?:\s+v\d+)?\.\d[sd]\b"
         scalar = r"\bv?(?:add|sub|mul|fn?m(?:add|sub)\d+)s[sd]\b|\bf(?:add|sub|mul|madd)\s+[sd]\d"
         counts[f"{kernel.__name__}: packed"] = len(re.findall(packed, assembly))

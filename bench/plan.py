@@ -122,7 +122,8 @@ def _start_up(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:
     for _ in range(settings.rounds):
         yield Task("start-up", "warm", partial(_seconds_to_first_frame, {}))
     yield Task("start-up", "cold", partial(_with_no_cache, _seconds_to_first_frame))
-    yield Task("assembly", OURS, partial(_with_no_cache, lambda cold: jobs.run("vectorising", environment=cold)))
+    yield Task("compiling", OURS, partial(_with_no_cache, lambda cold: jobs.run("compiling", environment=cold)))
+    yield Task("assembly", OURS, partial(jobs.run, "vectorising"))
 
 
 def _occlusion(settings: Settings, peers: dict[str, Peer]) -> Iterator[Task]:

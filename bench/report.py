@@ -75,6 +75,8 @@ def tables(results: Results, settings: Settings) -> Iterator[str]:
         yield table(f"{settings.long_run:,} frames of churn and roaming, in ms", columns, results["long run"])
     if "start-up" in results:
         yield table("From starting Python to the first picture", {"seconds": "seconds"}, results["start-up"], "cache")
+        costs = results["compiling"]
+        yield table("Compiling every kernel", {key: key for key in costs[OURS]}, costs)
         counts = results["assembly"]
         yield table("Arithmetic instructions in the kernels' assembly", {key: key for key in counts[OURS]}, counts)
     for level, figures in results.get("occlusion", {}).items():

@@ -66,7 +66,7 @@ class SpatialIndex:
             self._rebuild(rows, volume, row_count, members + arriving)
             self._wait_for_rebuild = _UPDATES_BETWEEN_REBUILDS
             return
-        if not self._scrambled:
+        if not self._scrambled and (first_torn < torn_end or self.counts.item(FIRST_WORN)):
             bvh_upkeep.evict(self.table.columns, rows, first_torn, torn_end, 128 + min(changed, 256) + changed // 256)
         while not bvh.insert_arrivals(self.table.columns, rows, volume):
             self.table.reserve(self.table.capacity + 1)

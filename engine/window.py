@@ -228,6 +228,16 @@ class Window:
 
     def _show(self, read_out: str) -> None:
         self._glfw.swap_buffers(self._handle)
+        self._show_title(read_out)
+
+    def _stand_by(self, read_out: str) -> None:
+        """Answer the system in the middle of a long frame. Input is kept for the next one."""
+        self._show_title(read_out)
+        self._glfw.poll_events()
+        if self._glfw.window_should_close(self._handle):
+            self._glfw.hide_window(self._handle)
+
+    def _show_title(self, read_out: str) -> None:
         if self.title + read_out != self._shown_title:
             self._shown_title = self.title + read_out
             self._glfw.set_window_title(self._handle, self._shown_title)

@@ -3,6 +3,7 @@
 from esper3d.systems.attributes.attribute import Attribute
 from esper3d.systems.attributes.facts import Node
 from esper3d.systems.bulk import Transforms
+from esper3d.systems.compiling import warm_up
 from esper3d.systems.errors import SceneError
 from esper3d.systems.foreign import ForeignTree
 from esper3d.systems.hits import Hit, Hits
@@ -44,4 +45,5 @@ __all__ = [
     "Transforms",
     "View",
     "install",
+    "warm_up",
 ]

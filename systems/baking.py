@@ -1,35 +1,19 @@
 """Baking a scene's PVS, and putting one to use."""
 
-from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from esper3d.components.checks import choice, numeric_array, optional, positive, refusal
 from esper3d.engine.visibility import occluders
-from esper3d.engine.visibility.bake import Progress, bake
+from esper3d.engine.visibility.bake import bake
 from esper3d.engine.visibility.baked import BakedCulling
 from esper3d.engine.visibility.plan import MODES, MOST_TRIANGLES, lay_out
 from esper3d.engine.visibility.pvs import PVS
 from esper3d.systems.errors import SceneError
+from esper3d.systems.progress import reporter
 from esper3d.systems.steps import Steps
-
-
-@contextmanager
-def _reporter(progress: bool | Progress) -> Iterator[Progress]:
-    if callable(progress):
-        yield progress
-    elif progress:
-        from rich.console import Console
-        from rich.progress import Progress as Bars
-
-        with Bars(console=Console(stderr=True)) as bars:
-            bar = bars.add_task("Baking the PVS", total=1)
-            yield lambda done: bars.update(bar, completed=done)
-    else:
-        yield lambda done: None
 
 
 def bake_pvs(
@@ -78,7 +62,7 @@ def bake_pvs(
         plan = previous._plan
     else:
         previous = None
-    with _reporter(progress) as report:
+    with reporter(progress, "Baking the PVS") as report:
         return bake(plan, level, previous, executor, report)
 
 

@@ -19,6 +19,7 @@ from esper3d.systems.controls import steer
 from esper3d.systems.drawing import Drawing
 from esper3d.systems.errors import SceneError
 from esper3d.systems.steps import Size, Steps
+from esper3d.systems.waiting import await_first_kernels, responsive
 
 # A stall, such as dragging the window or a first compile, must not reach the game as one huge step.
 _LONGEST_STEP = 0.25
@@ -71,6 +72,9 @@ class WindowLoop(Drawing):
         with ExitStack() as endings:
             window = Window(size, title, vsync)
             endings.callback(window._destroy)
+            if frames != 0 and not await_first_kernels(window):
+                return
+            endings.enter_context(responsive(window))
             self._draw_with(renderer := self._new_renderer(window._ctx), window)
             endings.callback(self._draw_with, None)
             window._bind()

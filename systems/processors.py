@@ -8,6 +8,7 @@ import esper
 
 from esper3d.components import FollowControl, Streamed
 from esper3d.components.checks import Array, flag
+from esper3d.engine.kernels.compiler import CATALOG
 from esper3d.systems.errors import SceneError
 from esper3d.systems.following import follow
 from esper3d.systems.scene import Scene
@@ -145,6 +146,7 @@ def install(ctx: moderngl.Context | None = None, *, draw: bool = True) -> Scene:
     """
     if not flag("draw", draw) and ctx is None:
         raise ValueError("draw=False needs a ctx: without one, esper.process() draws nothing anyway")
+    CATALOG.start()
     scene = Scene._of_current_world() or Scene()
     if not any(esper.get_processor(step) for step in _STEPS):
         for index, step in enumerate(_STEPS):

@@ -4,12 +4,26 @@ import esper
 import pytest
 from hypothesis import HealthCheck, settings
 
-from esper3d.systems import install
+from esper3d.systems import install, warm_up
+from tests.compiles import kernel_compiles
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
 
 _world_numbers = itertools.count()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _warmed_up():
+    warm_up(progress=False)
+
+
+@pytest.fixture(autouse=True)
+def _nothing_compiles(_warmed_up):
+    """A kernel that compiles here was called with types that its annotations do not declare."""
+    with kernel_compiles() as compiled:
+        yield
+    assert not compiled
 
 
 @pytest.fixture(autouse=True)

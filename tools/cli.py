@@ -273,6 +273,23 @@ def shade(
     launch(tree, example, atoms or [], pixels, output)
 
 
+@app.command("compile")
+def compile_kernels() -> None:
+    """Compile every kernel now, on all cores, so that no program waits for one."""
+    from esper3d.engine.jit import cache
+    from esper3d.engine.kernels.compiler import CATALOG
+    from esper3d.systems import warm_up
+
+    folder, count = cache.writable_folder(), len(CATALOG.missing())
+    if count and folder is None:
+        raise OSError("no folder for the kernel cache can be written: set NUMBA_CACHE_DIR to one that can")
+    warm_up()
+    jobs = CATALOG.jobs()
+    if lost := sum(cache.read(job) is None for job in jobs):
+        raise OSError(f"{lost} kernels could not be written to {folder}: set NUMBA_CACHE_DIR to another folder")
+    _print_facts({"kernels": len(jobs), "compiled": count, "cache": folder or "read-only"})
+
+
 def _load(file: Path, scene: str | None, root: Path | None) -> "Model":
     from esper3d.assets import load
 

@@ -100,7 +100,7 @@ class RawGL:
 
     def __getattr__(self, name: str) -> Any:
         function = _FUNCTION(self.address(name))
-        function.argtypes = None
+        function.argtypes = None  # type: ignore[assignment]
         setattr(self, name, function)
         return function
 

@@ -9,6 +9,7 @@ least. Nothing here ever drops a true line. A beam that reaches something new is
 from typing import NamedTuple
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, I64_2D, U8, U32, Bools
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
 from esper3d.engine.kernels.simd import Lanes, bits_of, load, maximum, minimum, store
 from esper3d.engine.kernels.space import Space
@@ -20,12 +21,12 @@ _ABSENT, _REACHED, _WAITING = range(3)
 
 
 class BeamScratch(NamedTuple):
-    weights: Array  # float32, 3 x 8: a lane a function
-    least: Array  # float32 x 8 a node
-    states: Array  # uint8 a node; all _ABSENT between beams
-    waiting: Array  # a ring, with room for all nodes and one more
-    reached: Array
-    beams: Array  # MOST_BEAMS_WAITING x 4: face, column, row, width, in the finest beams
+    weights: F32_2D  # 3 x 8: a lane a function
+    least: F32_2D  # 8 columns a node
+    states: U8  # one a node; all _ABSENT between beams
+    waiting: U32  # a ring, with room for all nodes and one more
+    reached: U32
+    beams: I64_2D  # MOST_BEAMS_WAITING x 4: face, column, row, width, in the finest beams
 
 
 @inline
@@ -110,7 +111,7 @@ def _push(beams: Array, count: int, face: int, corner: tuple[int, int], width: i
 
 
 @kernel
-def add_all_visible(space: Space, region: int, scratch: BeamScratch, seen: Array) -> None:
+def add_all_visible(space: Space, region: int, scratch: BeamScratch, seen: Bools) -> None:
     """Mark in `seen` every target that may be visible from a region. What is marked already saves time."""
     beams, count = scratch.beams, wide(0)
     for face in range(6):

@@ -4,6 +4,7 @@ Each view turns only those that it sees, and swaps their matrices into the table
 """
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F64_2D, U32
 from esper3d.engine.kernels.compiler import inline, kernel, routine, wide
 from esper3d.engine.kernels.layout import Rows
 from esper3d.engine.kernels.points import Axes, Point, along, axes_at, cross, dot, minus, plus, point_at, times, unit
@@ -70,7 +71,7 @@ def turned_axes(world: Array, nodes: Array, traits: Array, row: int, pose: Axes,
 
 
 @kernel
-def turn_rows(rows: Rows, turning: Array, pose: Array, orthographic: bool, out: Array) -> None:
+def turn_rows(rows: Rows, turning: U32, pose: F64_2D, orthographic: bool, out: F64_2D) -> None:
     camera = (point_at(pose, 0), point_at(pose, 1), point_at(pose, 2), point_at(pose, 3))
     for index in range(len(turning)):
         axes = turned_axes(rows.world, rows.nodes, rows.traits, wide(turning[index]), camera, orthographic)
@@ -80,7 +81,7 @@ def turn_rows(rows: Rows, turning: Array, pose: Array, orthographic: bool, out: 
 
 
 @kernel
-def swap_worlds(world: Array, turning: Array, others: Array) -> None:
+def swap_worlds(world: F64_2D, turning: U32, others: F64_2D) -> None:
     for index in range(len(turning)):
         for column in range(12):
             row = turning[index]

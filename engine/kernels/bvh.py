@@ -7,6 +7,7 @@ recomputes the boxes. Insertion needs a tree with nothing stale, and leaves it s
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F64_2D
 from esper3d.engine.kernels.compiler import inline, kernel, routine, wide
 from esper3d.engine.kernels.layout import (
     ANCHOR,
@@ -249,7 +250,7 @@ def insert(bvh: Bvh, nodes: Array, box: Lanes, item: int, level: int) -> None:
 
 
 @kernel
-def insert_arrivals(bvh: Bvh, rows: Rows, volume: Array) -> bool:
+def insert_arrivals(bvh: Bvh, rows: Rows, volume: F64_2D) -> bool:
     """Insert evicted branches and `rows.arriving`. Returns False if the branch table must grow before it can go on."""
     arriving, nodes, branches = rows.arriving, rows.nodes, bvh.branches
     while bvh.counts[FIRST_EVICTED] or arriving[0]:

@@ -1,6 +1,7 @@
 """Building the BVH anew: median splits along the longest axis put the rows in order, then they are packed upwards."""
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, F64_2D
 from esper3d.engine.kernels.bvh import append, new_branch, settle
 from esper3d.engine.kernels.compiler import inline, kernel, routine, wide
 from esper3d.engine.kernels.layout import (
@@ -82,7 +83,7 @@ def _put_in_order(points: Array, count: int, stops: Array) -> None:
 
 
 @kernel
-def build(bvh: Bvh, rows: Rows, volume: Array, row_count: int, points: Array) -> None:
+def build(bvh: Bvh, rows: Rows, volume: F64_2D, row_count: int, points: F32_2D) -> None:
     """Build a tree of all n cullable rows, in n / (FILL - 1) branches. `points` is n x 4 of scratch."""
     nodes, branches = rows.nodes, bvh.branches
     rows.arriving[0] = count = 0

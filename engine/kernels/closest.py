@@ -3,6 +3,7 @@
 from math import inf
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import I64
 from esper3d.engine.kernels.compiler import inline, kernel, routine, wide
 from esper3d.engine.kernels.layout import ANCHOR, IS_SPHERE, Bvh
 from esper3d.engine.kernels.mesh_tree import (
@@ -112,7 +113,7 @@ def _closest_of_bounds(cube: MeshTree, axes: Axes, is_ball: bool, limit: float, 
 
 
 @kernel
-def find_closest(search: Search, bvh: Bvh, point: Point, reach: float, stack: Array) -> tuple[int, int, Closest]:
+def find_closest(search: Search, bvh: Bvh, point: Point, reach: float, stack: I64) -> tuple[int, int, Closest]:
     """Returns a mesh whose tree it needs first, or 0; the row, or 0; and what it found, with a unit normal.
 
     The CUBE must have its tree.

@@ -4,6 +4,7 @@ Gottschalk, Lin and Manocha, "OBBTree: A Hierarchical Structure for Rapid Interf
 """
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, F64_2D, I64, I64_2D, U32, Bools
 from esper3d.engine.kernels.compiler import inline, kernel, routine, wide
 from esper3d.engine.kernels.layout import FOLDS
 from esper3d.engine.kernels.mesh_tree import (
@@ -138,7 +139,7 @@ def _meshes_touch(first: MeshTree, first_axes: Axes, second: MeshTree, second_ax
 
 @kernel
 def touch_pairs(
-    trees: Array, meshes: Array, matrices: Array, pairs: Array, one_is_enough: bool, stack: Array, out: Array
+    trees: I64_2D, meshes: I64, matrices: F64_2D, pairs: I64_2D, one_is_enough: bool, stack: I64, out: Bools
 ) -> None:
     """Set `out` where a pair of placed meshes touch."""
     for index in range(len(pairs)):
@@ -161,7 +162,7 @@ def _lanes_meeting(tree: MeshTree, record: int, low: Point, high: Point) -> int:
 
 
 @kernel
-def keep_near(search: Search, tree: MeshTree, origin: Point, listed: Array, stack: Array) -> int:
+def keep_near(search: Search, tree: MeshTree, origin: Point, listed: U32, stack: I64) -> int:
     """Move the rows whose meshes' boxes meet one of a tree's to the front. Returns how many.
 
     The tree is as for `pair_boxes`, and is measured from `origin`.
@@ -187,7 +188,7 @@ def keep_near(search: Search, tree: MeshTree, origin: Point, listed: Array, stac
 
 
 @kernel
-def pair_boxes(tree: MeshTree, lows: Array, highs: Array, are_its_own: bool, stack: Array, out: Array) -> int:
+def pair_boxes(tree: MeshTree, lows: F32_2D, highs: F32_2D, are_its_own: bool, stack: I64, out: I64_2D) -> int:
     """Pair boxes with those that they overlap in a tree, whose triangles each run from a box's lo to its hi.
 
     It writes as far as `out` has room, and returns how many there are. With the tree's own boxes, each pair comes once.

@@ -5,8 +5,9 @@ each of its original's children. So the originals form a graph without cycles, a
 """
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F64, I64, I64_2D, U32, U32_2D
 from esper3d.engine.kernels.compiler import inline, kernel, truth, wide
-from esper3d.engine.kernels.layout import COPY, HAS_TRAITS, HAS_TRANSFORM, MOVED, OWN_FLAGS, Copies, Rows
+from esper3d.engine.kernels.layout import COPY, HAS_TRAITS, HAS_TRANSFORM, MOVED, OWN_FLAGS, Copies, NodeArray, Rows
 from esper3d.engine.kernels.structure import ENTITY, HOLDS, PARENT, ROW, SLOTS
 from esper3d.engine.kernels.tree import enlist, relink
 
@@ -15,7 +16,7 @@ ORIGINAL, BELOW, IS_ROOT = range(3)
 
 
 @kernel
-def list_copies(copies: Copies, originals: Array, out: Array) -> None:
+def list_copies(copies: Copies, originals: I64, out: I64) -> None:
     """`out` has room for exactly the copies of these rows."""
     count = 0
     for index in range(len(originals)):
@@ -26,7 +27,7 @@ def list_copies(copies: Copies, originals: Array, out: Array) -> None:
 
 
 @kernel
-def copy_below(nodes: Array, copies: Copies, parent: int, original: int) -> int:
+def copy_below(nodes: NodeArray, copies: Copies, parent: int, original: int) -> int:
     """The child of `parent` that is a copy of `original`, or 0. It costs the fewer of the children and the copies."""
     child, copy, shown = nodes[parent].child, copies.first[original], copies.shown[parent]
     while child and copy:
@@ -39,7 +40,7 @@ def copy_below(nodes: Array, copies: Copies, parent: int, original: int) -> int:
 
 
 @kernel
-def unlink(copies: Copies, freed: Array, parents: Array) -> None:
+def unlink(copies: Copies, freed: I64, parents: U32) -> None:
     for index in range(len(freed)):
         row = wide(freed[index])
         copies.counts[copies.links[row, 0].slot] -= 1
@@ -57,7 +58,7 @@ def _original_from(nodes: Array, child: int) -> int:
 
 
 @kernel
-def measure(nodes: Array, copies: Copies, starts: Array, sizes: Array, stack: Array, visited: Array) -> tuple[int, int]:
+def measure(nodes: NodeArray, copies: Copies, starts: I64, sizes: F64, stack: U32_2D, visited: U32) -> tuple[int, int]:
     """Write how many rows a copy of each start would take. It visits an original once, however many paths lead there.
 
     `stack` has two columns. Returns how many originals were `visited`; and if there is a cycle, the length of the
@@ -102,7 +103,7 @@ def _add_copy(copies: Copies, edits: Array, index: int, original: int, parent: i
 
 
 @kernel
-def expand(nodes: Array, copies: Copies, seeds: Array, edits: Array) -> None:
+def expand(nodes: NodeArray, copies: Copies, seeds: I64_2D, edits: I64_2D) -> None:
     """Link the fresh rows in the ROW column of `edits` as copies, and write their parents, which come before them."""
     done = count = 0
     for index in range(len(seeds)):
@@ -128,7 +129,7 @@ def _copy_local(local: Array, original: int, copy: int) -> None:
 
 
 @kernel
-def repeat_originals(rows: Rows, copies: Copies, edits: Array) -> None:
+def repeat_originals(rows: Rows, copies: Copies, edits: I64_2D) -> None:
     """Complete edits of copies, which have their ROW and PARENT, with all that their originals hold."""
     for index in range(len(edits)):
         copy = edits[index, ROW]
@@ -147,7 +148,7 @@ def repeat_originals(rows: Rows, copies: Copies, edits: Array) -> None:
 
 
 @kernel
-def follow_moves(rows: Rows, copies: Copies, written: Array) -> None:
+def follow_moves(rows: Rows, copies: Copies, written: U32) -> None:
     """Give the copies of `written`, and of the rows that are listed as moved, their originals' local transforms."""
     listed = wide(rows.moved[0])
     for index in range(listed + len(written)):

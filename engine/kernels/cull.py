@@ -5,6 +5,7 @@ the result depends neither on the tree's shape nor on the distance from the orig
 """
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F64_2D, U32
 from esper3d.engine.kernels.bvh import first_slot
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, wide
 from esper3d.engine.kernels.frustum import MAX_PLANES, Planes
@@ -56,7 +57,7 @@ def _branch(queued: int) -> int:
 
 
 @kernel
-def cull(bvh: Bvh, rows: Rows, volume: Array, planes: Planes, accept_all: bool, out: Array) -> tuple[int, int]:
+def cull(bvh: Bvh, rows: Rows, volume: F64_2D, planes: Planes, accept_all: bool, out: U32) -> tuple[int, int]:
     """Write the rows that reach into the planes. Returns their number, and boxes tested.
 
     `out` has room for all members, and WIDTH more.
@@ -103,7 +104,7 @@ def cull(bvh: Bvh, rows: Rows, volume: Array, planes: Planes, accept_all: bool, 
 
 
 @kernel
-def recheck_billboards(rows: Rows, volume: Array, planes: Planes, listed: Array) -> int:
+def recheck_billboards(rows: Rows, volume: F64_2D, planes: Planes, listed: U32) -> int:
     """With their turned matrices in place: move the rows that still reach in to the front. Returns how many."""
     count = 0
     for index in range(len(listed)):

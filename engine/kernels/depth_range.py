@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, F64_2D, U32
 from esper3d.engine.kernels.compiler import inline, kernel, wide
+from esper3d.engine.kernels.layout import NodeArray
 
 _PROMINENT = 30  # times its own size: from further off, a thing spans less than two degrees
 
@@ -26,7 +27,7 @@ def _while_at_most(span: tuple[float, float], slope: float, limit: float) -> tup
 
 @kernel
 def depths_in_view(
-    nodes: Array, boxes: Array, listed: Array, pose: Array, lens: tuple[bool, float, float, float, float]
+    nodes: NodeArray, boxes: F32_2D, listed: U32, pose: F64_2D, lens: tuple[bool, float, float, float, float]
 ) -> tuple[float, float, float, float]:
     """The least and greatest depth at which the view's cross-section meets a row's box along all three axes.
 

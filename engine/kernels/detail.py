@@ -10,8 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32, F32_2D, F64, F64_2D, I64, U8, U32
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
-from esper3d.engine.kernels.layout import BY_DISTANCE, DETAILED, FADES, LEVELS, OPAQUE_QUEUE, OVERRIDDEN, TURNS, Rows
+from esper3d.engine.kernels.layout import (
+    BY_DISTANCE,
+    DETAILED,
+    FADES,
+    LEVELS,
+    OPAQUE_QUEUE,
+    OVERRIDDEN,
+    TURNS,
+    LevelArray,
+    NodeArray,
+    Rows,
+    StateArray,
+)
 from esper3d.engine.kernels.simd import Lanes, bits_of, count_bits, load, maximum, widen
 from esper3d.engine.kernels.volumes import dot, load_matrix, squared_stretch, world_center, world_half_size
 
@@ -21,15 +34,13 @@ COARSEST = LEVELS - 1
 
 
 class Selection(NamedTuple):
-    limits: Array  # these three are `Details`
-    levels: Array
-    styles: Array
-    holds: (
-        Array  # float32, for each LOD and memory: the squared distances between which an unscaled row keeps its level
-    )
-    stretches: Array  # of rows
-    memory: Array  # for each row, COARSEST less the level that this view last gave it; so 0 knows nothing
-    shares: Array  # scratch, for each row that fades: how far its next level has come
+    limits: F32_2D  # these three are `Details`
+    levels: LevelArray
+    styles: U8
+    holds: F32  # for each LOD and memory: the squared distances between which an unscaled row keeps its level
+    stretches: F32  # of rows
+    memory: U8  # for each row, COARSEST less the level that this view last gave it; so 0 knows nothing
+    shares: F32  # scratch, for each row that fades: how far its next level has come
     allowance: float  # squared: in metres; in perspective, at a distance of one
     orthographic: bool
 
@@ -106,7 +117,7 @@ def choose_level(
 
 
 @kernel
-def gather_shares(selection: Selection, nodes: Array, rows: Array, out: Array) -> None:
+def gather_shares(selection: Selection, nodes: NodeArray, rows: U32, out: F32) -> None:
     for index in range(len(rows)):
         node = nodes[rows[index]]
         out[index] = (
@@ -116,7 +127,7 @@ def gather_shares(selection: Selection, nodes: Array, rows: Array, out: Array) -
 
 @kernel
 def drop_small(
-    rows: Rows, boxes: Array, pose: Array, orthographic: bool, least: float, visible: Array, dropped: Array
+    rows: Rows, boxes: F32_2D, pose: F64_2D, orthographic: bool, least: float, visible: U32, dropped: I64
 ) -> int:
     """Move the rows that stay to the front of `visible`, and write the others' entities. Returns how many stay.
 
@@ -133,7 +144,7 @@ def drop_small(
 
 
 @kernel
-def keep_flagged(nodes: Array, flag: int, rows: Array, out: Array) -> int:
+def keep_flagged(nodes: NodeArray, flag: int, rows: U32, out: U32) -> int:
     count = 0
     for index in range(len(rows)):
         out[index_of(count)] = rows[index]
@@ -143,7 +154,7 @@ def keep_flagged(nodes: Array, flag: int, rows: Array, out: Array) -> int:
 
 @kernel
 def measure_groups(
-    world: Array, proxies: Array, rows: Array, eye: Array, allowance: float, orthographic: bool, out: Array
+    world: F64_2D, proxies: F64_2D, rows: U32, eye: F64_2D, allowance: float, orthographic: bool, out: F64
 ) -> None:
     """Raise `out` to each proxy's error as a share of its allowance. `proxies` is by row: a volume, then the error."""
     for index in range(len(rows)):
@@ -157,7 +168,7 @@ def measure_groups(
 
 @kernel
 def look_from(
-    selection: Selection, nodes: Array, state: Array, boxes: Array, pose: Array, row: int, noise: float
+    selection: Selection, nodes: NodeArray, state: StateArray, boxes: F32_2D, pose: F64_2D, row: int, noise: float
 ) -> tuple[int, int]:
     """The mesh and material that a row with an LOD draws at a pixel. An impostor counts as the level before it."""
     level, fades = choose_level(selection, nodes, state, boxes, load(pose, 3, 0, 3), row)

@@ -6,6 +6,7 @@ The result is the true distance of some sample, so it is never too large.
 from typing import NamedTuple
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F64_2D, I64, I64_2D
 from esper3d.engine.kernels.compiler import inline, kernel, routine, wide
 from esper3d.engine.kernels.nearest import Tree, nearest, on_triangle
 from esper3d.engine.kernels.points import dot, minus, point_at
@@ -18,9 +19,9 @@ _SLACK, _SHRINK = 0.6, 0.62
 
 
 class Scratch(NamedTuple):
-    nodes: Array  # int64 x STACK
-    pieces: Array  # 3 STACK x SAMPLE: the corners of the pieces that wait
-    depths: Array  # int64 x STACK: the splits that each is still owed; negative beyond them
+    nodes: I64  # STACK long
+    pieces: F64_2D  # 3 STACK x SAMPLE: the corners of the pieces that wait
+    depths: I64  # STACK long: the splits that each is still owed; negative beyond them
 
 
 @inline
@@ -65,7 +66,7 @@ def _near_one_triangle(tree: Tree, pieces: Array, first: int, limit: float) -> b
 
 
 @kernel
-def farthest(tree: Tree, samples: Array, triangles: Array, depths: Array, worst: float, scratch: Scratch) -> float:
+def farthest(tree: Tree, samples: F64_2D, triangles: I64_2D, depths: I64, worst: float, scratch: Scratch) -> float:
     """The greatest of `worst`, which is above 0, and the distances from `triangles` to the tree.
 
     `samples` come with the vertices' positions. Each triangle is bisected `depths` times, unless a bound rules it out.

@@ -1,7 +1,7 @@
 """Issuing a frame's draws. From Python a draw costs microseconds, which thousands of meshes or panes cannot afford."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Annotated, Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 from llvmlite import ir
@@ -10,6 +10,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from esper3d.components.checks import Array
+from esper3d.engine.jit.signatures import ArrayOf
+from esper3d.engine.kernels.arrays import I32_2D
 from esper3d.engine.kernels.compiler import inline, kernel
 from esper3d.engine.kernels.queues import COUNT, DRAW_MESH, FIRST, MIRRORED, PIPELINE, TEXTURES
 
@@ -21,10 +23,13 @@ MORPHS_UNIT = FIRST_MAP_UNIT + MAPS
 # In each table, a record of zeros is not ready.
 _OF_PROGRAM = ("ready", "program", "first_instance", "passes", "blended", "writes_depth", "one_sided", "behind")
 PROGRAM = np.dtype([(name, "i4") for name in _OF_PROGRAM])
+ProgramArray: TypeAlias = Annotated[Array, ArrayOf(PROGRAM)]
 # A pipeline has a program for each kind of mesh. Only one that deforms has a texture of morph targets.
 ANY_MESH, NORMALS_ONLY, WHOLE_FRAME, DEFORMING, KINDS = range(5)
 GEOMETRY = np.dtype([(name, "u4") for name in ("ready", "vertex_array", "mode", "indices", "morphs", "kind")])
+GeometryArray: TypeAlias = Annotated[Array, ArrayOf(GEOMETRY)]
 MAP_SET = np.dtype([("ready", "u4"), ("targets", "u4", MAPS), ("textures", "u4", MAPS)])
+MapSetArray: TypeAlias = Annotated[Array, ArrayOf(MAP_SET)]
 
 
 class Calls(NamedTuple):
@@ -81,7 +86,9 @@ def _bind_maps(gl: Calls, maps: Any) -> None:
 
 
 @kernel
-def issue_draws(gl: Calls, draws: Array, start: int, programs: Array, map_sets: Array, geometries: Array) -> int:
+def issue_draws(
+    gl: Calls, draws: I32_2D, start: int, programs: ProgramArray, map_sets: MapSetArray, geometries: GeometryArray
+) -> int:
     """Draw from `start` on, setting state only where it differs. Returns where it stopped for an unready record."""
     pipeline = textures = mesh = mirrored = -1
     for index in range(start, len(draws)):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, F64_2D
 from esper3d.engine.kernels.compiler import inline, kernel
 from esper3d.engine.kernels.points import cross, unit
 from esper3d.engine.kernels.volumes import PADDING
@@ -15,10 +16,10 @@ MAX_PLANES = 8
 class Planes(NamedTuple):
     """One plane a lane; unused lanes are zero."""
 
-    exact: Array  # float64, 4 x 8: nx, ny, nz, d
+    exact: F64_2D  # 4 x 8: nx, ny, nz, d
     # float32, 7 x 16: weights of a BVH box's six numbers, then a constant. Their sum is the distance of the box's
     # innermost corner in the first eight lanes, and of its outermost corner in the others.
-    coarse: Array
+    coarse: F32_2D
 
     @classmethod
     def empty(cls) -> "Planes":
@@ -42,7 +43,7 @@ def _set_plane(planes: Planes, lane: int, pose: Array, x: float, y: float, z: fl
 
 
 @kernel
-def aim(world: Array, row: int, lens: tuple[bool, float, float, float, float], pose: Array, planes: Planes) -> None:
+def aim(world: F64_2D, row: int, lens: tuple[bool, float, float, float, float], pose: F64_2D, planes: Planes) -> None:
     """Write a camera row's right, up, back and eye into `pose` (4 x 3), without scale, shear or mirroring; then planes.
 
     `lens` is: orthographic, half width, half height (at one metre, in perspective), near, far.
@@ -73,7 +74,7 @@ def pose_of(world: Array) -> Array:
 
 
 @kernel
-def place(pose: Array, given: Array, planes: Planes) -> None:
+def place(pose: F64_2D, given: F64_2D, planes: Planes) -> None:
     """Fill empty planes from n x 4 in the space of a pose. The normals have unit length."""
     for lane in range(len(given)):
         _set_plane(planes, lane, pose, given[lane, 0], given[lane, 1], given[lane, 2], given[lane, 3])

@@ -3,6 +3,7 @@
 from math import inf
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, I32
 from esper3d.engine.kernels.compiler import inline, kernel, wide
 
 BINS_A_SIDE = 32
@@ -32,7 +33,7 @@ def _bin(place: float) -> int:
 
 
 @kernel
-def find_bins(instances: Array, center: Vector, back: Vector, orthographic: bool, out: Array) -> None:
+def find_bins(instances: F32_2D, center: Vector, back: Vector, orthographic: bool, out: I32) -> None:
     """Instances are relative to the eye; `center` is in their own space."""
     for index in range(len(instances)):
         x, y, z, origin = (

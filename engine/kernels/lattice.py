@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F64_3D, I32, I32_2D, I64, I64_2D, U8, U32, Bools
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
 
 # In steps. A hole is two steps wide or more, so a ball of radius 1 fits through it. The lattice point nearest to its
@@ -32,18 +33,18 @@ class Grid(NamedTuple):
 
 
 class Soup(NamedTuple):
-    corners: Array  # float64, n x 3 x 3, counter-clockwise from the solid side
-    two_sided: Array
-    firsts: Array  # for each tile and one more: where its triangles start in `binned`
-    binned: Array
+    corners: F64_3D  # n x 3 x 3, counter-clockwise from the solid side
+    two_sided: Bools
+    firsts: I64  # for each tile and one more: where its triangles start in `binned`
+    binned: I32
 
 
 class TileScratch(NamedTuple):
-    shut: Array  # uint8 a point: bit `axis` for going up that axis, bit 3 + axis for coming back
-    parents: Array
-    labels: Array
-    face_labels: Array
-    links: Array  # MOST_NODES ** 2: a record's index, or -1
+    shut: U8  # one a point: bit `axis` for going up that axis, bit 3 + axis for coming back
+    parents: U32
+    labels: U32
+    face_labels: U32
+    links: I32  # MOST_NODES ** 2: a record's index, or -1
 
 
 @inline
@@ -70,7 +71,7 @@ def _tile_range(grid: Grid, corners: Array, triangle: int, axis: int) -> tuple[i
 
 
 @kernel
-def bin_triangles(grid: Grid, corners: Array, places: Array, binned: Array, most: int) -> bool:
+def bin_triangles(grid: Grid, corners: F64_3D, places: I64, binned: I32, most: int) -> bool:
     """Add 1 to `places` for each tile within REACH of each triangle; unless `binned` is empty, list it there first.
 
     Returns False once there are more than `most`.
@@ -242,7 +243,7 @@ def most_records(steps: int) -> int:
 
 @kernel
 def label_tiles(
-    grid: Grid, soup: Soup, tile: int, stop: int, scratch: TileScratch, out: Array, runs: Array
+    grid: Grid, soup: Soup, tile: int, stop: int, scratch: TileScratch, out: I32_2D, runs: I32_2D
 ) -> tuple[int, int, int]:
     """Describe tiles until `stop`, or until the next might not fit. Returns the next tile, and the records and runs.
 
@@ -279,7 +280,7 @@ def label_tiles(
 
 
 @kernel
-def join_pairs(parents: Array, pairs: Array) -> None:
+def join_pairs(parents: U32, pairs: I64_2D) -> None:
     """Union-find. Afterwards each item of `parents` is the least of its group."""
     for index in range(len(pairs)):
         _join(parents, pairs[index, 0], pairs[index, 1])

@@ -5,11 +5,13 @@ every root, with the identity as its world matrix; material 0 is the default mat
 which spares kernels numba's test for a negative one.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.jit.signatures import ArrayOf
+from esper3d.engine.kernels.arrays import F32, F32_2D, F64, F64_2D, I32, I64, U8, U32
 
 # Rows, shapes and materials pass through float32 on their way to the GPU, and that is exact below 2**24.
 ROW_BITS = 24
@@ -31,6 +33,7 @@ NODE = np.dtype(
     ],
     align=True,
 )
+NodeArray: TypeAlias = Annotated[Array, ArrayOf(NODE)]
 
 # Marks: which of the lists in `Rows` a row is in, and the notes of `topmost`.
 MOVED, EDITED, ARRIVING, LISTED_AS_BACKGROUND, UNDER_MARKED, UNDER_CLEAN = 1, 2, 4, 8, 16, 32
@@ -47,6 +50,7 @@ OWN_FLAGS = HAS_HIDDEN | HAS_TRANSFORM | HAS_OCCLUDER | DETAILED | FOLDS | STREA
 # The shared things that a row may hold itself.
 MESH, BOUNDS, MATERIAL = 0, 1, 2
 USE = np.dtype([("slot", "u4"), ("previous", "u4"), ("next", "u4")])
+UseArray: TypeAlias = Annotated[Array, ArrayOf(USE, 2)]
 
 # Read and written only where a flag or mark says so, so other rows cost no memory here.
 TRAITS = np.dtype(
@@ -69,6 +73,7 @@ TRAITS = np.dtype(
     ],
     align=True,
 )
+TraitsArray: TypeAlias = Annotated[Array, ArrayOf(TRAITS)]
 SETS_LAYERS, IS_SCOPE, IS_BILLBOARD, HAS_TECHNIQUE, CUTS = 1, 2, 4, 8, 16
 BY_SWITCH, BY_RULE = 1, 2
 MAX_NESTED_BILLBOARDS = 8
@@ -77,32 +82,32 @@ MAX_NESTED_BILLBOARDS = 8
 class Rows(NamedTuple):
     """One row a path through the scene."""
 
-    local: Array  # float64 x 10: position, rotation, scale
-    world: Array  # float64 x 12: the X, Y and Z axes and the origin
-    nodes: Array  # NODE
-    stretch: Array  # float32, for DETAILED rows: the square of the most that the world matrix lengthens anything
-    entity: Array  # int64; 0 for a free row
-    elder: Array  # uint32: the previous sibling; for a first child, the last one
-    uses: Array  # USE x 3: the rows that hold one mesh, bounds or material form a linked list
-    traits: Array  # TRAITS
-    scratch: Array  # uint32
+    local: F64_2D  # 10 columns: position, rotation, scale
+    world: F64_2D  # 12 columns: the X, Y and Z axes and the origin
+    nodes: NodeArray
+    stretch: F32  # for DETAILED rows: the square of the most that the world matrix lengthens anything
+    entity: I64  # 0 for a free row
+    elder: U32  # the previous sibling; for a first child, the last one
+    uses: UseArray  # 3 columns: the rows that hold one mesh, bounds or material form a linked list
+    traits: TraitsArray
+    scratch: U32
     # Work lists of rows. Item 0 of each is its length.
-    moved: Array
-    edited: Array
-    arriving: Array  # to be put into the BVH
-    backgrounds: Array  # may hold rows that no longer are
-    disturbed: Array
+    moved: U32
+    edited: U32
+    arriving: U32  # to be put into the BVH
+    backgrounds: U32  # may hold rows that no longer are
+    disturbed: U32
 
 
 class Copies(NamedTuple):
     """By row, in a scene that has instances."""
 
-    links: Array  # USE x 1: the copies of one original form a linked list, and `slot` is that original
-    first: Array  # uint32, of an original: its first copy
-    counts: Array  # uint32, of an original
-    target: Array  # uint32, of an original: the root that its `Instance` shows
-    shown: Array  # uint32: the child that is the copy of that root
-    memo: Array  # float64; zero outside `copies.measure`
+    links: UseArray  # one column: the copies of one original form a linked list, and `slot` is that original
+    first: U32  # of an original: its first copy
+    counts: U32  # of an original
+    target: U32  # of an original: the root that its `Instance` shows
+    shown: U32  # the child that is the copy of that root
+    memo: F64  # zero outside `copies.measure`
 
 
 # Columns of `Shapes.volume`.
@@ -112,39 +117,42 @@ CENTER, HALF_SIZE, IS_SPHERE, TRIANGLES = 0, 3, 6, 7
 # The addresses of a triangle mesh's own arrays, and their lengths. Zero for other shapes.
 # The slot of a deformed mesh's own volume has only `triangles` and its `part`; queries take it for the posed mesh.
 ARRAYS = np.dtype([(name, "i8") for name in ("positions", "indices", "vertices", "triangles", "part")])
+AddressArray: TypeAlias = Annotated[Array, ArrayOf(ARRAYS)]
 
 
 class Shapes(NamedTuple):
     """One slot a `Mesh`, `LOD` or `Bounds` in use."""
 
-    volume: Array  # float64 x 8
-    arrays: Array  # ARRAYS
-    first_user: Array  # uint32
+    volume: F64_2D  # 8 columns
+    arrays: AddressArray
+    first_user: U32
 
 
 LEVELS = 16
 LEVEL = np.dtype([("mesh", "u4"), ("material", "u4")])  # a material of 0 leaves the row's
+LevelArray: TypeAlias = Annotated[Array, ArrayOf(LEVEL, 2)]
 FADES, BY_DISTANCE = 1, 2
 
 
 class Details(NamedTuple):
     """By the shape slot of an `LOD`."""
 
-    limits: Array  # float32 x LEVELS: the squared error or distance of each level but the first; then infinity
-    levels: Array  # LEVEL x LEVELS
-    styles: Array  # uint8
+    limits: F32_2D  # LEVELS columns: the squared error or distance of each level but the first; then infinity
+    levels: LevelArray  # LEVELS columns
+    styles: U8
 
 
 STATE = np.dtype([("pipeline", "u4"), ("textures", "u4"), ("queue", "u4"), ("override", "u2"), ("solid_sides", "u2")])
+StateArray: TypeAlias = Annotated[Array, ArrayOf(STATE)]
 OPAQUE_QUEUE, BACKGROUND_QUEUE, TRANSLUCENT_QUEUE = 0, 1, 2
 
 
 class Materials(NamedTuple):
     """One slot a `Material` in use."""
 
-    state: Array  # STATE; `solid_sides` is how many of a triangle's sides cannot be seen through
-    factors: Array  # float32 x 12: colour; emissive, cutoff; metallic, roughness, where its uniforms start
-    first_user: Array  # uint32
+    state: StateArray  # `solid_sides` is how many of a triangle's sides cannot be seen through
+    factors: F32_2D  # 12 columns: colour; emissive, cutoff; metallic, roughness, where its uniforms start
+    first_user: U32
 
 
 WIDTH_BITS = 4
@@ -162,6 +170,7 @@ BRANCH = np.dtype(
     ],
     align=True,
 )
+BranchArray: TypeAlias = Annotated[Array, ArrayOf(BRANCH)]
 # Items of `Bvh.counts`.
 USED, FIRST_FREE, FIRST_WORN, LAST_WORN, FIRST_EVICTED, MEMBERS = range(6)
 # Branch 0 holds the root in slot 0. Branch 1 stands in as the parent of evicted branches.
@@ -171,8 +180,8 @@ ANCHOR, LIMBO, RESERVED_BRANCHES = 0, 1, 2
 class Bvh(NamedTuple):
     """A tree of branches with WIDTH slots each. Slot `s` belongs to branch `s >> WIDTH_BITS`."""
 
-    boxes: Array  # a slot, float32 x 6: lo and -hi, so that the union of boxes is their minimum
-    items: Array  # a slot, uint32: a row in a leaf, a branch elsewhere
-    branches: Array  # BRANCH
-    scratch: Array  # a branch, int32
-    counts: Array  # int64
+    boxes: F32_2D  # a slot, 6 columns: lo and -hi, so that the union of boxes is their minimum
+    items: U32  # a slot: a row in a leaf, a branch elsewhere
+    branches: BranchArray
+    scratch: I32  # a branch
+    counts: I64

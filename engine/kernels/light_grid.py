@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32, F64, F64_2D, I64
 from esper3d.engine.kernels.compiler import inline, kernel
 
 _MARGIN = 1e-3  # of a cell, for the shader's rounding
@@ -20,7 +20,7 @@ def _cells_across(center: float, radius: float, nearest: float, farthest: float,
 
 @kernel
 def bin_lights(
-    spheres: Array, lens: tuple[bool, float, float], depths: Array, sides: tuple[int, int], ends: Array, lists: Array
+    spheres: F64_2D, lens: tuple[bool, float, float], depths: F64, sides: tuple[int, int], ends: I64, lists: F32
 ) -> int:
     """Add 1 to `ends` for each cell that a sphere touches, after writing the sphere's index to `lists` there.
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, I32_2D
 from esper3d.engine.kernels.compiler import index_of, inline, wide
 from esper3d.engine.kernels.points import Axes
 from esper3d.engine.kernels.simd import Lanes, bits_of, float_bits, load, lowest_bit, viewer_of_rows, widen
@@ -31,8 +32,8 @@ _records_at = viewer_of_rows(RECORD)
 
 
 class MeshTree(NamedTuple):
-    floats: Array
-    links: Array  # the same memory, as int32
+    floats: F32_2D
+    links: I32_2D  # the same memory, as int32
 
 
 @inline

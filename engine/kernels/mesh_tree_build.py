@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, F64_2D, I64, I64_2D, U32_2D
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
 from esper3d.engine.kernels.mesh_tree import FAN, LEAF, LINKS, MeshTree
 from esper3d.engine.kernels.simd import Lanes, join, load, maximum, minimum, store
@@ -22,12 +23,12 @@ _PADDING = 2.0**-22  # of a box's largest coordinate
 class Room(NamedTuple):
     """Scratch."""
 
-    boxes: Array  # a triangle, float32 x 6: lo and -hi
-    order: Array  # the triangle of each box
-    spans: Array  # a record: its first box, the one after its last, and its depth
-    parts: Array  # the boxes of one branch's children
-    bins: Array
-    tallies: Array  # a bin: its count, and the cost of all from it on
+    boxes: F32_2D  # a triangle, 6 columns: lo and -hi
+    order: I64  # the triangle of each box
+    spans: I64_2D  # a record: its first box, the one after its last, and its depth
+    parts: F32_2D  # the boxes of one branch's children
+    bins: F32_2D
+    tallies: F64_2D  # a bin: its count, and the cost of all from it on
 
     @classmethod
     def of(cls, triangles: int, records: int) -> "Room":
@@ -125,7 +126,7 @@ def _divide(room: Room, record: int, first: int) -> int:
 
 
 @kernel
-def build(positions: Array, indices: Array, room: Room, tree: MeshTree) -> int:
+def build(positions: F32_2D, indices: U32_2D, room: Room, tree: MeshTree) -> int:
     """Fill zeroed records, for one triangle or more. Returns how many it took, or 0 if there are too few."""
     spans, parts = room.spans, room.parts
     for index in range(len(indices)):

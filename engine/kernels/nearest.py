@@ -4,6 +4,7 @@ from math import inf
 from typing import NamedTuple
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F64_2D, F64_3D, I64, I64_2D
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
 from esper3d.engine.kernels.points import Point, cross, dot, minus, point_at
 
@@ -15,17 +16,17 @@ _WIDEST_FAN = 64  # triangles tried around one vertex, so that a huge fan is not
 class Tree(NamedTuple):
     """A complete binary tree of boxes over triangles. Node 1 is the root, and node n has 2n and 2n + 1 below it."""
 
-    corners: Array  # triangles x 3 x 3
-    boxes: Array  # nodes x 6: low, then high
-    leaves: Array  # for each node of the last half: its triangles
+    corners: F64_3D  # triangles x 3 x 3
+    boxes: F64_2D  # nodes x 6: low, then high
+    leaves: I64_2D  # for each node of the last half: its triangles
 
 
 class Fans(NamedTuple):
     """The triangles around each vertex."""
 
-    vertices: Array  # triangles x 3
-    firsts: Array  # for each vertex and one more
-    triangles: Array
+    vertices: I64_2D  # triangles x 3
+    firsts: I64  # for each vertex and one more
+    triangles: I64
 
 
 @inline
@@ -114,7 +115,7 @@ def nearest(tree: Tree, point: Point, facing: Point, guess: int, enough: float, 
 
 
 @kernel
-def find_facing(tree: Tree, points: Array, normals: Array, stack: Array, found: Array) -> None:
+def find_facing(tree: Tree, points: F64_2D, normals: F64_2D, stack: I64, found: I64) -> None:
     """The triangle under each point. Of the two sides of a thin wall, it is the one that faces as the normal does."""
     guess = wide(0)
     for row in range(len(points)):
@@ -149,7 +150,7 @@ def _step(corners: Array, fans: Fans, here: int, point: Point, best: Point) -> t
 
 
 @kernel
-def walk_towards(corners: Array, fans: Fans, points: Array, goals: Array, reached: Array, weights: Array) -> None:
+def walk_towards(corners: F64_3D, fans: Fans, points: F64_2D, goals: I64, reached: I64, weights: F64_2D) -> None:
     """Move each of `reached` over shared vertices while that brings it nearer its goal; give the corners' weights.
 
     `goals` are rows of `points`. A walk that comes beside the end of the last one with its goal ends there too.

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, F64_2D, I64, U32
 from esper3d.engine.kernels.bvh import branch_of
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, truth, wide
-from esper3d.engine.kernels.layout import MAX_ROWS, ROW_BITS, UNDER_TRAITS, Bvh, Rows
+from esper3d.engine.kernels.layout import MAX_ROWS, ROW_BITS, UNDER_TRAITS, AddressArray, Bvh, Rows, StateArray
 from esper3d.engine.kernels.raster import (
     DepthBuffer,
     clear,
@@ -34,8 +35,8 @@ _IN_DOUBT, _HIDDEN = 0, 1
 
 
 class Occluders(NamedTuple):
-    arrays: Array  # of `Shapes`
-    state: Array  # of `Materials`
+    arrays: AddressArray  # of `Shapes`
+    state: StateArray  # of `Materials`
     required_flags: int
     most_triangles: int
 
@@ -48,7 +49,7 @@ def _is_hidden(buffer: DepthBuffer, screen: Screen, pose: Array, boxes: Array, s
 
 @kernel
 def choose_occluders(
-    rows: Rows, boxes: Array, occluders: Occluders, screen: Screen, pose: Array, visible: Array, keys: Array
+    rows: Rows, boxes: F32_2D, occluders: Occluders, screen: Screen, pose: F64_2D, visible: U32, keys: I64
 ) -> int:
     """Write a key, of depth, entity and row, for each row that is worth drawing. Returns how many.
 
@@ -147,7 +148,7 @@ def _draw_mesh(
 
 @kernel
 def draw_occluders(
-    buffer: DepthBuffer, screen: Screen, pose: Array, rows: Rows, boxes: Array, occluders: Occluders, keys: Array
+    buffer: DepthBuffer, screen: Screen, pose: F64_2D, rows: Rows, boxes: F32_2D, occluders: Occluders, keys: I64
 ) -> None:
     """Draw the rows of sorted keys, as far as they are not hidden and the budget of triangles lasts.
 
@@ -182,7 +183,7 @@ def draw_occluders(
 
 @kernel
 def drop_hidden(
-    buffer: DepthBuffer, screen: Screen, pose: Array, rows: Rows, bvh: Bvh, visible: Array, dropped: Array
+    buffer: DepthBuffer, screen: Screen, pose: F64_2D, rows: Rows, bvh: Bvh, visible: U32, dropped: I64
 ) -> int:
     """Move the rows that stay to the front of `visible`, and write the others' entities. Returns how many stay.
 

@@ -1,11 +1,12 @@
 """Posing the targets of animators. A player is a stack of layers, each blended in over the result of those below."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from esper3d.components.checks import LIMIT, Array
 from esper3d.components.transform import DOUBLES
+from esper3d.engine.jit.signatures import ArrayOf
 from esper3d.engine.kernels.addresses import (
     SPAN,
     bound_at,
@@ -16,9 +17,10 @@ from esper3d.engine.kernels.addresses import (
     quads_at,
     viewer,
 )
+from esper3d.engine.kernels.arrays import F64_2D, I64, U32
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
 from esper3d.engine.kernels.keyframes import PROPERTY, TRACK, WEIGHS, locate, mix, value_of
-from esper3d.engine.kernels.layout import HAS_TRANSFORM, MOVED
+from esper3d.engine.kernels.layout import HAS_TRANSFORM, MOVED, NodeArray
 from esper3d.engine.kernels.simd import Lanes, bits_of, load, maximum, minimum, prefetch
 from esper3d.engine.kernels.tree import enlist
 
@@ -45,6 +47,7 @@ LAYER = np.dtype(
     ],
     align=True,
 )
+LayerArray: TypeAlias = Annotated[Array, ArrayOf(LAYER, 2)]
 PLAYER = np.dtype(
     [
         ("targets", SPAN),
@@ -60,10 +63,12 @@ PLAYER = np.dtype(
     ],
     align=True,
 )
+PlayerArray: TypeAlias = Annotated[Array, ArrayOf(PLAYER)]
 # A property is held from when a clip first sets it, which is when its rest is noted, until it is back there.
 _IS_HELD, _IS_FROZEN = 1, 2
 _REST, _FROZEN, MEMORY_COLUMNS = 0, 4, 8
 MORPH = np.dtype([("weights", SPAN), ("rows", SPAN), ("changes", "i8")], align=True)  # `rows` show it
+MorphArray: TypeAlias = Annotated[Array, ArrayOf(MORPH)]
 
 _TRACK_BYTES = TRACK.itemsize
 _fixed_at = viewer(np.float64, DOUBLES + 1)
@@ -71,20 +76,20 @@ _tracks_at, _properties_at, _memory_at = viewer(TRACK), viewer(PROPERTY), viewer
 
 
 class Players(NamedTuple):
-    players: Array  # PLAYER
-    layers: Array  # LAYER x MAX_LAYERS
-    playing: Array  # a work list of players; item 0 is its length
+    players: PlayerArray
+    layers: LayerArray  # MAX_LAYERS columns
+    playing: U32  # a work list of players; item 0 is its length
 
 
 class Posable(NamedTuple):
     """What players write to."""
 
-    local: Array
-    nodes: Array
-    entity: Array
-    moved: Array
-    morph_of_row: Array  # it may end before the rows do
-    morphs: Array  # MORPH
+    local: F64_2D
+    nodes: NodeArray
+    entity: I64
+    moved: U32
+    morph_of_row: U32  # it may end before the rows do
+    morphs: MorphArray
 
 
 @inline
@@ -277,7 +282,7 @@ def play(scene: Posable, table: Players, clock: float, changed: int, poses: bool
 
 
 @kernel
-def freeze(scene: Posable, players: Array, number: int) -> None:
+def freeze(scene: Posable, players: PlayerArray, number: int) -> None:
     """Note the present pose, for a frozen layer."""
     player = players[number]
     targets, properties, memory = bound_at(player.targets), _properties_at(player.properties), _memory_at(player.memory)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, F64_2D, I64, I64_2D, U32
 from esper3d.engine.kernels.compiler import inline, kernel, routine, wide
 from esper3d.engine.kernels.layout import Rows
 from esper3d.engine.kernels.screen import Screen, in_view_space, project, project_box
@@ -22,18 +23,18 @@ _APART, _OVERLAPPING, _WITHIN = range(3)
 
 
 class Rooms(NamedTuple):
-    rows: Array
-    boxes: Array  # float64 x 6: lo and hi, in its own space
-    inverses: Array  # scratch, float64 x 12: from the world to its own space
-    windows: Array  # scratch, a room and one more, float64 x 4: left, bottom, -right, -top
-    reached: Array  # scratch, a room and a portal
+    rows: I64
+    boxes: F64_2D  # 6 columns: lo and hi, in its own space
+    inverses: F64_2D  # scratch, 12 columns: from the world to its own space
+    windows: F64_2D  # scratch, a room and one more, 4 columns: left, bottom, -right, -top
+    reached: I64  # scratch, a room and a portal
 
 
 class Portals(NamedTuple):
-    links: Array  # int64 x 5: row, room, other room, open, first corner; one more row ends the corners
-    corners: Array
-    doorways: Array  # scratch, float64 x 6
-    windows: Array  # scratch, as the rooms'
+    links: I64_2D  # 5 columns: row, room, other room, open, first corner; one more row ends the corners
+    corners: F64_2D
+    doorways: F64_2D  # scratch, 6 columns
+    windows: F64_2D  # scratch, as the rooms'
 
 
 @inline
@@ -125,7 +126,7 @@ def _open_wide(rooms: Rooms, room: int, screen: Screen) -> None:
 
 @kernel
 def look_through_portals(
-    world: Array, rooms: Rooms, portals: Portals, has_outdoors: bool, screen: Screen, pose: Array
+    world: F64_2D, rooms: Rooms, portals: Portals, has_outdoors: bool, screen: Screen, pose: F64_2D
 ) -> bool:
     """Find each room's rectangle. Returns False if the camera is nowhere that rooms and portals describe."""
     outdoors, eye, links = len(rooms.rows), load(pose, 3, 0, 3), portals.links
@@ -189,12 +190,12 @@ def _shows_in(window: Lanes, rectangle: tuple[float, float, float, float]) -> bo
 @kernel
 def drop_out_of_sight(
     rows: Rows,
-    boxes: Array,
+    boxes: F32_2D,
     layout: tuple[Rooms, Portals, bool],
     screen: Screen,
-    pose: Array,
-    visible: Array,
-    dropped: Array,
+    pose: F64_2D,
+    visible: U32,
+    dropped: I64,
 ) -> int:
     """Move the rows that stay to the front of `visible`, and write the others' entities. Returns how many stay."""
     rooms, portals, leads_out = layout

@@ -1,12 +1,15 @@
 """Culling by a baked PVS."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.jit.signatures import ArrayOf
+from esper3d.engine.kernels.arrays import F32_2D, F64_2D, I32, I64, U32, U64_2D
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
 from esper3d.engine.kernels.lattice import REACH, Grid, Triple
+from esper3d.engine.kernels.layout import NodeArray
 from esper3d.engine.kernels.space import TILES_A_CELL, Runs, cell_target, run_at
 
 UNBAKED = -1
@@ -22,6 +25,7 @@ SETTINGS = np.dtype(
         ("strict", "i8"),
     ]
 )
+SettingsArray: TypeAlias = Annotated[Array, ArrayOf(SETTINGS)]
 # From the camera; and the occluders that are not as they were baked.
 SEEN, MISSING = 0, 1
 
@@ -29,13 +33,13 @@ SEEN, MISSING = 0, 1
 class Lookup(NamedTuple):
     """Sets are rows of uint64, a bit a target. It has few parts, since each adds to the cost of a call."""
 
-    settings: Array  # one SETTINGS
-    firsts: Array  # these three are `Runs` of indices into `sets`
-    ends: Array
-    values: Array
-    sets: Array
-    working: Array  # two sets: SEEN, and MISSING
-    target_of_row: Array  # -1 for a row that is no baked occluder, as are those past the end
+    settings: SettingsArray  # one SETTINGS
+    firsts: U32  # these three are `Runs` of indices into `sets`
+    ends: U32
+    values: I32
+    sets: U64_2D
+    working: U64_2D  # two sets: SEEN, and MISSING
+    target_of_row: I32  # -1 for a row that is no baked occluder, as are those past the end
 
 
 @inline
@@ -138,13 +142,13 @@ def _is_in_seen_space(grid: Grid, occluders: int, lookup: Lookup, boxes: Array, 
 @kernel
 def drop_unseen(
     lookup: Lookup,
-    nodes: Array,
-    entities: Array,
-    boxes: Array,
-    pose: Array,
+    nodes: NodeArray,
+    entities: I64,
+    boxes: F32_2D,
+    pose: F64_2D,
     lens: tuple[float, float, float],
-    visible: Array,
-    dropped: Array,
+    visible: U32,
+    dropped: I64,
 ) -> int:
     """Move the rows that stay to the front of `visible`, and write the others' entities. Returns how many stay.
 

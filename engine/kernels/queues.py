@@ -14,10 +14,19 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32, F32_2D, F64_2D, I32_2D, I64, U32
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, wide
 from esper3d.engine.kernels.detail import COARSEST, Selection, choose_level, look_of, standing_level
-from esper3d.engine.kernels.layout import DETAILED, MAX_ROWS, OVERRIDDEN, TRANSLUCENT_QUEUE, TRIANGLES, Rows
+from esper3d.engine.kernels.layout import (
+    DETAILED,
+    MAX_ROWS,
+    OVERRIDDEN,
+    TRANSLUCENT_QUEUE,
+    TRIANGLES,
+    NodeArray,
+    Rows,
+    StateArray,
+)
 from esper3d.engine.kernels.simd import float_bits, load, narrow, prefetch, store
 from esper3d.engine.kernels.volumes import dot, load_matrix, world_center, world_half_axes
 
@@ -32,8 +41,8 @@ MATERIAL_FLOAT, HANDEDNESS_FLOAT, SHARE_FLOAT, TILE_FLOAT, INSTANCE_FLOATS = 3, 
 
 
 class Listing(NamedTuple):
-    entities: Array  # int64
-    rows: Array  # uint32
+    entities: I64
+    rows: U32
 
 
 class KeyLayout(NamedTuple):
@@ -63,15 +72,15 @@ def _opaque_key(layout: KeyLayout, material: Any, shape: int, mirrored: int, ran
 @kernel
 def make_keys(
     rows: Rows,
-    volume: Array,
-    state: Array,
-    boxes: Array,
-    viewpoint: tuple[Array, bool],
+    volume: F64_2D,
+    state: StateArray,
+    boxes: F32_2D,
+    viewpoint: tuple[F64_2D, bool],
     layout: KeyLayout,
-    visible: Array,
-    keys: Array,
+    visible: U32,
+    keys: I64,
     selection: Selection | None,
-    fading_keys: Array,
+    fading_keys: I64,
 ) -> tuple[int, int, int]:
     """Fill `keys` with opaque keys from the front and translucent ones from the back, and `fading_keys` with those of
     levels that are fading in. Returns the number of each.
@@ -117,7 +126,7 @@ def make_keys(
 
 
 @kernel
-def find_ties(rows: Rows, volume: Array, keys: Array, places: Array, sizes: Array) -> int:
+def find_ties(rows: Rows, volume: F64_2D, keys: I64, places: I64, sizes: F32) -> int:
     """Write the places of sorted translucent keys that share a distance, and sizes that turning leaves alone."""
     count = 0
     for index in range(len(keys)):
@@ -135,13 +144,13 @@ def find_ties(rows: Rows, volume: Array, keys: Array, places: Array, sizes: Arra
 @kernel
 def list_draws(
     rows: Rows,
-    volume: Array,
-    state: Array,
-    keys: Array,
+    volume: F64_2D,
+    state: StateArray,
+    keys: I64,
     bits: tuple[int, int],
     first: int,
     out: Listing,
-    draws: Array,
+    draws: I32_2D,
     selection: Selection | None,
     step: int,
 ) -> tuple[int, int]:
@@ -179,7 +188,7 @@ def list_draws(
 
 
 @kernel
-def fill_instances(rows: Rows, listed: Array, start: int, stop: int, eye: Array, out: Array) -> None:
+def fill_instances(rows: Rows, listed: U32, start: int, stop: int, eye: F64_2D, out: F32_2D) -> None:
     """Origins are written less `eye`, which is 1 x 3."""
     origin = load(eye, 0, 0, 3)
     for index in range(start, stop):
@@ -195,7 +204,7 @@ def fill_instances(rows: Rows, listed: Array, start: int, stop: int, eye: Array,
 
 
 @kernel
-def use_level_materials(nodes: Array, listed: Array, draws: Array, instances: Array) -> None:
+def use_level_materials(nodes: NodeArray, listed: U32, draws: I32_2D, instances: F32_2D) -> None:
     for draw in range(len(draws)):
         if draws[draw, LEVEL_MATERIAL]:
             for index in range(draws[draw, FIRST], draws[draw, FIRST] + draws[draw, COUNT]):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32, F32_2D, I32_2D
 from esper3d.engine.kernels.compiler import index_of, inline, routine, wide
 from esper3d.engine.kernels.screen import Point, Rectangle, Screen
 from esper3d.engine.kernels.simd import Lanes, bits_of, least, load, maximum, minimum, store, where
@@ -38,10 +38,10 @@ _NO_PIECE = (0, 0, 0, 0)
 class DepthBuffer(NamedTuple):
     """A row a tile. Depths are nearnesses."""
 
-    covered: Array  # float32 x 16: whatever is less near than this is hidden
-    tile_covered: Array  # float32: the least of those
-    layer_far: Array  # float32 x 16 a layer: its farthest point, negated once it holds the centre; 0 while empty
-    layer_edges: Array  # int32 x 16 a layer: the sum of its edges
+    covered: F32_2D  # 16 columns: whatever is less near than this is hidden
+    tile_covered: F32  # the least of those
+    layer_far: F32_2D  # 16 columns a layer: its farthest point, negated once it holds the centre; 0 while empty
+    layer_edges: I32_2D  # 16 columns a layer: the sum of its edges
 
 
 @inline

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F64, F64_2D, I32, I64, I64_2D, U32
 from esper3d.engine.kernels.billboards import turned_axes
 from esper3d.engine.kernels.bvh import branch_of
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, truth, wide
-from esper3d.engine.kernels.layout import ANCHOR, FOLDED, FOLDS, IS_SPHERE, TURNS, WIDTH, Bvh
+from esper3d.engine.kernels.layout import ANCHOR, FOLDED, FOLDS, IS_SPHERE, TURNS, WIDTH, BranchArray, Bvh
 from esper3d.engine.kernels.mesh_tree import (
     CUBE,
     ITEM,
@@ -66,8 +67,8 @@ Strike = tuple[float, int, Point, tuple[float, float]]
 
 
 class Rays(NamedTuple):
-    origins: Array  # n x 3, or 1 x 3 for all
-    directions: Array  # likewise; of any length but zero
+    origins: F64_2D  # n x 3, or 1 x 3 for all
+    directions: F64_2D  # likewise; of any length but zero
     reach: float
     back_faces: bool
 
@@ -76,8 +77,8 @@ class Merged(NamedTuple):
     """Clusters: trees that each stand for several members of the BVH, which have one world matrix."""
 
     # A cluster: its tree as `tree_of` reads it; likewise each triangle's row and own number; and one of its rows.
-    clusters: Array
-    loose: Array  # a branch of the BVH: the lanes that lead to other members. Empty if there are no clusters.
+    clusters: I64_2D
+    loose: I64  # a branch of the BVH: the lanes that lead to other members. Empty if there are no clusters.
 
 
 _OWNERS, _OWNER_COUNT, _ANY_ROW, CLUSTER_COLUMNS = 2, 3, 4, 5
@@ -87,12 +88,12 @@ _pairs_at = viewer_of_rows(2)
 class Found(NamedTuple):
     """One item a ray."""
 
-    entity: Array
-    distance: Array
-    point: Array
-    normal: Array
-    row: Array
-    triangle: Array
+    entity: I64
+    distance: F64
+    point: F64_2D
+    normal: F64_2D
+    row: U32
+    triangle: I32
 
 
 @inline
@@ -241,7 +242,7 @@ def _strike_cluster(
 
 
 @kernel
-def mark_ways(branches: Array, slots: Array, lanes: Array) -> None:
+def mark_ways(branches: BranchArray, slots: U32, lanes: I64) -> None:
     """Set the bits of the lanes that lead from the anchor to these slots of the BVH."""
     for index in range(len(slots)):
         slot = wide(slots[index])
@@ -253,7 +254,7 @@ def mark_ways(branches: Array, slots: Array, lanes: Array) -> None:
 
 @kernel
 def cast(
-    search: Search, bvh: Bvh, merged: Merged, rays: Rays, span: tuple[int, int], stack: Array, found: Found
+    search: Search, bvh: Bvh, merged: Merged, rays: Rays, span: tuple[int, int], stack: I64, found: Found
 ) -> tuple[int, int]:
     """Returns the first ray of the span that is not done; if there is one, also the mesh whose tree it needs.
 
@@ -319,7 +320,7 @@ def cast(
 
 
 @kernel
-def list_along(bvh: Bvh, origin: Point, direction: Point, reach: float, stack: Array, out: Array) -> int:
+def list_along(bvh: Bvh, origin: Point, direction: Point, reach: float, stack: I64, out: I64) -> int:
     """Write an entry, as stacks have them, for each member whose box a ray enters, as far as there is room.
 
     Returns how many there are.
@@ -341,14 +342,14 @@ def list_along(bvh: Bvh, origin: Point, direction: Point, reach: float, stack: A
 
 @kernel
 def cast_at(
-    trees: Array,
+    trees: I64_2D,
     mesh: int,
-    matrix: Array,
-    line: Array,
+    matrix: F64_2D,
+    line: F64_2D,
     side: float,
     after: tuple[float, int],
     reach: float,
-    stack: Array,
+    stack: I64,
 ) -> Strike:
     """At one mesh, placed by a matrix of 1 x 12. `line` is the origin and direction. The normal is in world space."""
     ray = _space_of(point_at(line, wide(0)), point_at(line, wide(1)))

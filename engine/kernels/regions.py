@@ -6,6 +6,7 @@ Clipping is that of Sutherland and Hodgman, "Reentrant Polygon Clipping", 1974. 
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, F64_2D, I64, I64_2D, U32_2D, Bools
 from esper3d.engine.kernels.closest import closest_of_mesh
 from esper3d.engine.kernels.compiler import inline, kernel, routine, wide
 from esper3d.engine.kernels.mesh_tree import (
@@ -110,7 +111,7 @@ def _reaches_in(tree: MeshTree, axes: Axes, planes: Array, corners: Array, stack
 
 @kernel
 def touch_planes(
-    trees: Array, meshes: Array, matrices: Array, planes: Array, inside: Point, corners: Array, stack: Array, out: Array
+    trees: I64_2D, meshes: I64, matrices: F64_2D, planes: F64_2D, inside: Point, corners: F64_2D, stack: I64, out: Bools
 ) -> None:
     """Whether each placed mesh reaches into the region, of which `inside` is any point. A CUBE is solid."""
     for index in range(len(meshes)):
@@ -120,7 +121,7 @@ def touch_planes(
 
 
 @kernel
-def touch_ball(trees: Array, meshes: Array, matrices: Array, radius: float, stack: Array, out: Array) -> None:
+def touch_ball(trees: I64_2D, meshes: I64, matrices: F64_2D, radius: float, stack: I64, out: Bools) -> None:
     """The same for a ball around the origin."""
     limit = radius * radius
     for index in range(len(meshes)):
@@ -131,7 +132,13 @@ def touch_ball(trees: Array, meshes: Array, matrices: Array, radius: float, stac
 
 @kernel
 def widen_extent(
-    positions: Array, indices: Array, matrices: Array, planes: Array, orthographic: bool, corners: Array, extent: Array
+    positions: F32_2D,
+    indices: U32_2D,
+    matrices: F64_2D,
+    planes: F64_2D,
+    orthographic: bool,
+    corners: F64_2D,
+    extent: F64_2D,
 ) -> None:
     """Widen lo and hi, 2 x 2, around the projection of what the planes keep of a mesh at each place in view space."""
     for place in range(len(matrices)):

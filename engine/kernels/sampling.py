@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, F64_2D, I32, I64, I64_2D, U64, U64_2D, Bools
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
 from esper3d.engine.kernels.lattice import REACH, tile_place
 from esper3d.engine.kernels.simd import Lanes, bits_of, least, load, where
@@ -25,15 +26,15 @@ Vector = tuple[float, float, float]
 class Blocks(NamedTuple):
     """Each tile's triangles, LANES to a block. A spare lane is all zeros."""
 
-    firsts: Array  # for each tile and one more
-    triangles: Array  # float32 x 10 LANES: a corner, two edges, and 1 if two-sided
-    owners: Array  # a lane: its occluder, or -1
+    firsts: I64  # for each tile and one more
+    triangles: F32_2D  # 10 LANES columns: a corner, two edges, and 1 if two-sided
+    owners: I32  # a lane: its occluder, or -1
 
 
 class RayScratch(NamedTuple):
-    random: Array  # one int64
-    origins: Array  # ORIGINS x 3
-    candidates: Array  # room for all lanes and cells
+    random: I64  # one item
+    origins: F64_2D  # ORIGINS x 3
+    candidates: I32  # room for all lanes and cells
 
 
 @inline
@@ -142,7 +143,7 @@ def choose_origins(space: Space, region: int, scratch: RayScratch) -> None:
 
 
 @kernel
-def spread_rays(space: Space, blocks: Blocks, scratch: RayScratch, count: int, seen: Array) -> tuple[int, int]:
+def spread_rays(space: Space, blocks: Blocks, scratch: RayScratch, count: int, seen: Bools) -> tuple[int, int]:
     """Returns how many rays first met a front, and how many a back."""
     fronts = backs = 0
     for _ in range(count):
@@ -199,7 +200,7 @@ def _point_of(space: Space, blocks: Blocks, candidate: int, random: Array) -> Ve
 
 
 @kernel
-def add_neighbours_finds(sets: Array, pairs: Array, out: Array, once: Array) -> None:
+def add_neighbours_finds(sets: U64_2D, pairs: I64_2D, out: U64_2D, once: U64) -> None:
     """Add to each row of `out` what two or more of its neighbours have. `pairs` is sorted; `once` is scratch."""
     for index in range(len(pairs)):
         own, neighbour = pairs[index, 0], pairs[index, 1]
@@ -211,7 +212,7 @@ def add_neighbours_finds(sets: Array, pairs: Array, out: Array, once: Array) -> 
 
 
 @kernel
-def aim_rays(space: Space, blocks: Blocks, scratch: RayScratch, most: int, seen: Array) -> None:
+def aim_rays(space: Space, blocks: Blocks, scratch: RayScratch, most: int, seen: Bools) -> None:
     """Cast about `most` rays at the edge of what is seen."""
     for _ in range(_ROUNDS):
         count = _list_candidates(space, blocks, seen, scratch.candidates)

@@ -3,9 +3,22 @@
 from typing import NamedTuple
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F64_2D, I64, I64_2D
 from esper3d.engine.kernels.bvh import first_slot
 from esper3d.engine.kernels.compiler import index_of, inline, routine, wide
-from esper3d.engine.kernels.layout import BACKGROUND, CENTER, FOLDS, HALF_SIZE, HIDDEN, STREAMS, WIDTH, Bvh
+from esper3d.engine.kernels.layout import (
+    BACKGROUND,
+    CENTER,
+    FOLDS,
+    HALF_SIZE,
+    HIDDEN,
+    STREAMS,
+    WIDTH,
+    AddressArray,
+    Bvh,
+    NodeArray,
+    TraitsArray,
+)
 from esper3d.engine.kernels.mesh_tree import LEAF, Points, push_in_order
 from esper3d.engine.kernels.points import Axes, placed, times
 from esper3d.engine.kernels.simd import Lanes, every_nth, load, lowest_bit, widen
@@ -18,15 +31,15 @@ _FLOATS_A_BRANCH = 6 * WIDTH
 class Search(NamedTuple):
     """The columns that a search reads, and what it leaves out."""
 
-    world: Array
-    nodes: Array
-    traits: Array
-    entity: Array
-    volume: Array
-    arrays: Array  # of `Shapes`
-    finest: Array  # by mesh slot: itself, or an LOD's first level
-    trees: Array  # for `mesh_tree.tree_of`
-    ignored: Array  # entities, sorted
+    world: F64_2D
+    nodes: NodeArray
+    traits: TraitsArray
+    entity: I64
+    volume: F64_2D
+    arrays: AddressArray  # of `Shapes`
+    finest: I64  # by mesh slot: itself, or an LOD's first level
+    trees: I64_2D  # for `mesh_tree.tree_of`
+    ignored: I64  # entities, sorted
     layers: int
 
 

@@ -4,15 +4,18 @@ A part is an entity with a mesh and a skin or morph. It has a shape slot of its 
 space, it looks the same on every path. A rig is the parts that share a skin. It watches their rows and its joints'.
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.jit.signatures import ArrayOf
 from esper3d.engine.kernels.addresses import SPAN, bound_at, doubles_at, prefetch_items, viewer
+from esper3d.engine.kernels.arrays import F32_2D, I64_2D, U32, StridedF32
 from esper3d.engine.kernels.bvh import branch_of, mark_stale
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
-from esper3d.engine.kernels.layout import BOUNDS, CENTER, HALF_SIZE, WATCHED, Bvh, Rows, Shapes
+from esper3d.engine.kernels.layout import BOUNDS, CENTER, HALF_SIZE, WATCHED, AddressArray, Bvh, NodeArray, Rows, Shapes
+from esper3d.engine.kernels.playing import MorphArray
 from esper3d.engine.kernels.points import Axes, against, along, axes_at, cofactors, dot, plus, times
 from esper3d.engine.kernels.simd import (
     Lanes,
@@ -50,8 +53,11 @@ PART = np.dtype(
     ],
     align=True,
 )
+PartArray: TypeAlias = Annotated[Array, ArrayOf(PART)]
 RIG = np.dtype([("joints", SPAN), ("binds", SPAN), ("first", "u4"), ("next_due", "u4"), ("is_due", "?")], align=True)
+RigArray: TypeAlias = Annotated[Array, ArrayOf(RIG)]
 LINK = np.dtype([("rig", "u4"), ("previous", "u4"), ("next", "u4")])  # the rigs that watch a row form a list
+LinkArray: TypeAlias = Annotated[Array, ArrayOf(LINK)]
 JOINT, NO_JOINT, BOX_COLUMNS = 6, -1, 7
 # Several times what float32 loses on the way to a vertex.
 _PADDING = 2.0**-20
@@ -62,15 +68,15 @@ _binds_at, _boxes_at, _shifts_at = viewer(np.float64, 12), viewer(np.float64, BO
 
 
 class Rigging(NamedTuple):
-    parts: Array  # PART
-    rigs: Array  # RIG
-    links: Array  # LINK
-    first_link: Array  # by row; it may end before the rows do
-    morphs: Array  # MORPH
+    parts: PartArray
+    rigs: RigArray
+    links: LinkArray
+    first_link: U32  # by row; it may end before the rows do
+    morphs: MorphArray
 
 
 @kernel
-def relink(links: Array, first_link: Array, watches: Array, rig: int) -> None:
+def relink(links: LinkArray, first_link: U32, watches: I64_2D, rig: int) -> None:
     """Put links on the lists of rows, for a rig; or with 0, take them off. `watches` has a link and a row each."""
     for index in range(len(watches)):
         number, row = watches[index, 0], watches[index, 1]
@@ -257,7 +263,9 @@ def follow(rows: Rows, shapes: Shapes, bvh: Bvh, rigging: Rigging, version: int)
 
 
 @kernel
-def pack(nodes: Array, arrays: Array, rigging: Rigging, listed: Array, starts: Array, call: int, out: Array) -> int:
+def pack(
+    nodes: NodeArray, arrays: AddressArray, rigging: Rigging, listed: U32, starts: StridedF32, call: int, out: F32_2D
+) -> int:
     """Write the texels that `Poses.pack` describes, as far as there is room. Returns how many there are.
 
     `call` differs from that of every earlier call.

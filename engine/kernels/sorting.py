@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import I64, U16, U32
 from esper3d.engine.kernels.compiler import index_of, inline, kernel
 
 MOST_DIGIT_BITS = 12
@@ -21,12 +22,12 @@ Scale = tuple[int, int, int, int, int, int]
 
 
 class SortRoom(NamedTuple):
-    keys: Array
-    lows: Array
-    highs: Array
-    carried: Array  # the high digits, after the first pass
-    low_counts: Array
-    high_counts: Array
+    keys: I64
+    lows: U16
+    highs: U16
+    carried: U16  # the high digits, after the first pass
+    low_counts: U32
+    high_counts: U32
 
     @classmethod
     def of(cls, keys: int) -> "SortRoom":
@@ -97,7 +98,7 @@ def _radix_passes(keys: Array, split: int, room: SortRoom) -> None:
 
 
 @kernel
-def sort_keys(keys: Array, split: int, room: SortRoom) -> bool:
+def sort_keys(keys: I64, split: int, room: SortRoom) -> bool:
     """Sort non-negative keys of two fields that meet at bit `split`. Gives up, with False, if too many are alike."""
     if len(keys) >= _FEWEST_FOR_RADIX:
         _radix_passes(keys, split, room)

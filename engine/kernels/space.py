@@ -5,7 +5,7 @@ A target is what a set has a bit for: each occluder, then each cell, then all th
 
 from typing import NamedTuple
 
-from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, I32, U32
 from esper3d.engine.kernels.compiler import index_of, inline, wide
 from esper3d.engine.kernels.lattice import Grid, Triple
 
@@ -15,17 +15,17 @@ TILES_A_CELL = 2  # along each axis
 class Runs(NamedTuple):
     """A value for each lattice point of each tile, in runs along x, then y, then z."""
 
-    firsts: Array  # for each tile and one more: its first run
-    ends: Array
-    values: Array
+    firsts: U32  # for each tile and one more: its first run
+    ends: U32
+    values: I32
 
 
 class Passages(NamedTuple):
     """Boxes that belong to nodes, each with what it leads to."""
 
-    firsts: Array  # for each node and one more
-    leads_to: Array
-    boxes: Array  # float32 x 6: centre, and half size with REACH added
+    firsts: U32  # for each node and one more
+    leads_to: U32
+    boxes: F32_2D  # 6 columns: centre, and half size with REACH added
 
 
 class Space(NamedTuple):

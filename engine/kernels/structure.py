@@ -1,6 +1,7 @@
 """Rows that come, go, or change what they hold, and what they inherit as a result."""
 
 from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import I32, I64, I64_2D, U32
 from esper3d.engine.kernels.bvh import remove_row
 from esper3d.engine.kernels.compiler import inline, kernel, wide
 from esper3d.engine.kernels.layout import (
@@ -28,8 +29,10 @@ from esper3d.engine.kernels.layout import (
     VETOED,
     Bvh,
     Materials,
+    NodeArray,
     Rows,
     Shapes,
+    StateArray,
 )
 from esper3d.engine.kernels.traits import inherit_traits
 from esper3d.engine.kernels.tree import attach, detach, enlist, following, is_in_subtree, past, relink, topmost
@@ -51,7 +54,7 @@ def _hold(uses: Array, first_user: Array, row: int, kind: int, slot: int, orphan
 
 
 @kernel
-def apply_edits(rows: Rows, shapes: Shapes, materials: Materials, edits: Array, orphans: Array, refused: Array) -> int:
+def apply_edits(rows: Rows, shapes: Shapes, materials: Materials, edits: I64_2D, orphans: I32, refused: I32) -> int:
     """Make rows hold what `edits` says. An edit of all zeros but its row frees that row.
 
     `orphans` (3 an edit, plus 1) gets a length, then shape slots and negated material slots that may now be unused.
@@ -97,7 +100,7 @@ def apply_edits(rows: Rows, shapes: Shapes, materials: Materials, edits: Array, 
 
 
 @kernel
-def enlist_users(rows: Rows, kind: int, row: int, work: Array, mark: int) -> None:
+def enlist_users(rows: Rows, kind: int, row: int, work: U32, mark: int) -> None:
     """Put `row`, and every later user of the same mesh, bounds or material, on a work list."""
     while row:
         enlist(rows.nodes, work, mark, row)
@@ -105,7 +108,7 @@ def enlist_users(rows: Rows, kind: int, row: int, work: Array, mark: int) -> Non
 
 
 @kernel
-def inherit(rows: Rows, state: Array, bvh: Bvh) -> None:
+def inherit(rows: Rows, state: StateArray, bvh: Bvh) -> None:
     """Work out material and visibility for the edited subtrees, and so who belongs in the BVH."""
     nodes = rows.nodes
     for index in range(topmost(nodes, rows.edited, wide(EDITED))):
@@ -140,7 +143,7 @@ def inherit(rows: Rows, state: Array, bvh: Bvh) -> None:
 
 
 @kernel
-def add_descendants(rows: Rows, doomed: Array, count: int) -> int:
+def add_descendants(rows: Rows, doomed: U32, count: int) -> int:
     """Extend `doomed[:count]` by all rows below those, each once. Returns the new count.
 
     The given rows lose their entities, which is how they are told from their descendants.
@@ -160,7 +163,7 @@ def add_descendants(rows: Rows, doomed: Array, count: int) -> int:
 
 
 @kernel
-def list_subtree(nodes: Array, top: int, out: Array) -> int:
+def list_subtree(nodes: NodeArray, top: int, out: U32) -> int:
     row, count = top, 0
     while row:
         out[count], count = row, count + 1
@@ -169,7 +172,7 @@ def list_subtree(nodes: Array, top: int, out: Array) -> int:
 
 
 @kernel
-def list_chosen(nodes: Array, top: int, left_out: int, out: Array) -> int:
+def list_chosen(nodes: NodeArray, top: int, left_out: int, out: U32) -> int:
     """The subtree, less that of `left_out` and what a switch or rule within it passes over."""
     row, count = top, 0
     while row:
@@ -182,7 +185,7 @@ def list_chosen(nodes: Array, top: int, left_out: int, out: Array) -> int:
 
 
 @kernel
-def list_children(nodes: Array, row: int, out: Array) -> int:
+def list_children(nodes: NodeArray, row: int, out: U32) -> int:
     child, count = nodes[row].child, 0
     while child:
         out[count], count = child, count + 1
@@ -191,7 +194,7 @@ def list_children(nodes: Array, row: int, out: Array) -> int:
 
 
 @kernel
-def list_path(nodes: Array, entity: Array, row: int, out: Array) -> int:
+def list_path(nodes: NodeArray, entity: I64, row: int, out: I64) -> int:
     """Write the entities from a row up to its root, as far as `out` has room. Returns how many there are."""
     count = 0
     while row:

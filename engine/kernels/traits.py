@@ -2,6 +2,7 @@
 
 from esper3d.components.checks import Array
 from esper3d.components.layers import DEFAULT_LAYERS
+from esper3d.engine.kernels.arrays import F32, I64, U32, Bools
 from esper3d.engine.kernels.compiler import index_of, inline, kernel, routine, wide
 from esper3d.engine.kernels.layout import (
     CUTS,
@@ -42,7 +43,7 @@ def inherit_traits(nodes: Array, traits: Array, row: int) -> bool:
 
 
 @kernel
-def keep_in_layers(rows: Rows, layers: int, listed: Array) -> int:
+def keep_in_layers(rows: Rows, layers: int, listed: U32) -> int:
     """Move the rows that are in any of the layers to the front. Returns how many."""
     count = 0
     for index in range(len(listed)):
@@ -53,7 +54,7 @@ def keep_in_layers(rows: Rows, layers: int, listed: Array) -> int:
 
 
 @kernel
-def veto(rows: Rows, listed: Array, cause: int, are_vetoed: Array) -> None:
+def veto(rows: Rows, listed: I64, cause: int, are_vetoed: Bools) -> None:
     """Set or clear one cause for which each row is passed over."""
     for index in range(len(listed)):
         row = wide(listed[index])
@@ -69,7 +70,7 @@ def veto(rows: Rows, listed: Array, cause: int, are_vetoed: Array) -> None:
 
 
 @kernel
-def number_scopes(rows: Rows, listed: Array, scopes: Array, out: Array) -> None:
+def number_scopes(rows: Rows, listed: U32, scopes: I64, out: F32) -> None:
     """Write 1 more than the index of the nearest of `scopes` above each row, or 0 if it is under none of them."""
     nodes, traits, known, number = rows.nodes, rows.traits, 0, 0
     for index in range(len(listed)):

@@ -3,9 +3,10 @@
 import numpy as np
 
 from esper3d.components.checks import LIMIT, Array
+from esper3d.engine.kernels.arrays import F64_2D, F64_3D, U32
 from esper3d.engine.kernels.bvh import branch_of, mark_stale
 from esper3d.engine.kernels.compiler import inline, kernel, wide
-from esper3d.engine.kernels.layout import DETAILED, MOVED, TURNS, WATCHED, Bvh, Rows
+from esper3d.engine.kernels.layout import DETAILED, MOVED, TURNS, WATCHED, Bvh, NodeArray, Rows
 from esper3d.engine.kernels.simd import bits_of, count_up, join, load, prefetch, store
 from esper3d.engine.kernels.tree import enlist, following, topmost
 from esper3d.engine.kernels.volumes import Matrix, load_matrix, padded_box, squared_stretch, swept_box
@@ -32,7 +33,7 @@ def _world_from_local(world_from_parent: Matrix, local: Array, row: int) -> Matr
 
 
 @kernel
-def update_worlds(rows: Rows, volume: Array, bvh: Bvh, tops: Array, budget: int) -> tuple[int, int]:
+def update_worlds(rows: Rows, volume: F64_2D, bvh: Bvh, tops: U32, budget: int) -> tuple[int, int]:
     """Recompute the subtrees of `tops`, stopping after the one that passes `budget` rows. Returns tops and rows done.
 
     Each row's box is written while its matrix is still in registers. Threads may share out the tops.
@@ -81,7 +82,7 @@ def update_worlds(rows: Rows, volume: Array, bvh: Bvh, tops: Array, budget: int)
 
 
 @kernel
-def first_invalid(values: Array) -> int:
+def first_invalid(values: F64_2D) -> int:
     """The index of a vector that is not finite, or of a quaternion that cannot be normalised; else -1."""
     width = values.shape[1]
     for index in range(len(values)):
@@ -94,7 +95,7 @@ def first_invalid(values: Array) -> int:
 
 
 @kernel
-def write_locals(rows: Rows, targets: Array, start: int, values: Array) -> None:
+def write_locals(rows: Rows, targets: U32, start: int, values: F64_2D) -> None:
     """Set the local columns from `start` on. Four columns are a quaternion, and are normalised."""
     width = values.shape[1]
     for index in range(len(targets)):
@@ -108,7 +109,7 @@ def write_locals(rows: Rows, targets: Array, start: int, values: Array) -> None:
 
 
 @kernel
-def take_moved(nodes: Array, moved: Array, written: Array) -> tuple[int, bool]:
+def take_moved(nodes: NodeArray, moved: U32, written: U32) -> tuple[int, bool]:
     """Add `written` to the list, and apply `topmost`. Also returns whether anything that a view lists may move."""
     for index in range(len(written)):
         enlist(nodes, moved, MOVED, written[index])
@@ -120,7 +121,7 @@ def take_moved(nodes: Array, moved: Array, written: Array) -> tuple[int, bool]:
 
 
 @kernel
-def gather_worlds(world: Array, rows: Array, out: Array) -> None:
+def gather_worlds(world: F64_2D, rows: U32, out: F64_3D) -> None:
     """Write the rows' world matrices as n x 4 x 4."""
     for index in range(len(rows)):
         for column in range(4):

@@ -1,12 +1,12 @@
 """Skinning on the CPU, for queries and exporters; and the boxes that bound it. The vertex stage does the same."""
 
-from esper3d.components.checks import Array
+from esper3d.engine.kernels.arrays import F32_2D, F64_2D, U16_2D
 from esper3d.engine.kernels.compiler import kernel, wide
 from esper3d.engine.kernels.simd import load, maximum, minimum, store, widen
 
 
 @kernel
-def blend_matrices(palette: Array, joints: Array, weights: Array, out: Array) -> None:
+def blend_matrices(palette: F32_2D, joints: U16_2D, weights: F32_2D, out: F64_2D) -> None:
     """Turn identities, n x 12 row by row, into the matrix of each vertex that has weight."""
     for vertex in range(len(joints)):
         blended, total = load(out, vertex, 0, 12) * 0.0, 0.0
@@ -20,7 +20,7 @@ def blend_matrices(palette: Array, joints: Array, weights: Array, out: Array) ->
 
 
 @kernel
-def widen_boxes(positions: Array, joints: Array, weights: Array, boxes: Array) -> None:
+def widen_boxes(positions: F32_2D, joints: U16_2D, weights: F32_2D, boxes: F64_2D) -> None:
     """Widen lo and hi of each joint by the vertices that it moves; and the last by those that none moves."""
     for vertex in range(len(positions)):
         point, is_moved = widen(load(positions, vertex, 0, 3)), False

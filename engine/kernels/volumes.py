@@ -6,6 +6,7 @@ The box of a transformed box is Arvo's ("Transforming Axis-Aligned Bounding Boxe
 import numpy as np
 
 from esper3d.components.checks import LIMIT, Array
+from esper3d.engine.kernels.arrays import F64_2D
 from esper3d.engine.kernels.compiler import inline, kernel, routine, wide
 from esper3d.engine.kernels.layout import BACKGROUND, CENTER, HALF_SIZE, IS_SPHERE, TURNS, Rows
 from esper3d.engine.kernels.simd import Lanes, join, load, maximum, minimum, narrow, square_root, store
@@ -99,7 +100,7 @@ def box_size(box: Lanes) -> float:
 
 
 @kernel
-def subtree_box(rows: Rows, volume: Array, top: int, out: Array) -> None:
+def subtree_box(rows: Rows, volume: F64_2D, top: int, out: F64_2D) -> None:
     """Write lo and hi, 2 x 3, around the subtree's volumes; around the origin of `top` if it has none."""
     origin = load(rows.world, top, 9, 3)
     lo, hi = origin + np.inf, origin - np.inf
