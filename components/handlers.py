@@ -41,8 +41,7 @@ class Handlers(Tracked):
 
     def add(self, service: str, kind: type, handler: Handler) -> Self:
         """Replaces any that this table has for the pair."""
-        self._values = {"table": self._values["table"] | {_pair(service, kind): function("handler", handler)}}
-        self._changed()
+        self._replace({"table": self._values["table"] | {_pair(service, kind): function("handler", handler)}})
         return self
 
     def register(self, service: str, kind: type) -> Callable[[H], H]:
@@ -59,8 +58,7 @@ class Handlers(Tracked):
         """Takes away this table's own for the pair. Raises `ValueError` if it has none."""
         if self.get(service, kind) is None:
             raise ValueError(f"this table has no {service!r} handler for {kind.__name__}")
-        self._values = {"table": {pair: each for pair, each in self._table.items() if pair != (service, kind)}}
-        self._changed()
+        self._replace({"table": {pair: each for pair, each in self._table.items() if pair != (service, kind)}})
 
     def get(self, service: str, kind: type) -> Handler | None:
         """This table's own, for exactly this type."""

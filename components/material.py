@@ -162,8 +162,7 @@ class Material(Tracked):
 
     @texture_transforms.setter
     def texture_transforms(self, value: TextureTransform | Mapping[str, TextureTransform] | None) -> None:
-        self._values = self._values | {"texture_transforms": checked_transforms("texture_transforms", value)}
-        self._changed()
+        self._replace(self._values | {"texture_transforms": checked_transforms("texture_transforms", value)})
 
     @property
     def uniforms(self) -> Uniforms:
@@ -187,8 +186,7 @@ class Material(Tracked):
         return {}
 
     def _keep_uniforms(self, values: dict[str, Any]) -> None:
-        self._values = self._values | {"uniforms": values}
-        self._changed()
+        self._replace(self._values | {"uniforms": values})
 
     def __setstate__(self, values: dict[str, Any]) -> None:
         super().__setstate__(_DEFAULTS | values)  # a pickle may be older than a setting

@@ -104,8 +104,7 @@ class Mesh(Tracked):
             values["bounds"] = _box_around(values["positions"])
         if positions is not _UNCHANGED or indices is not _UNCHANGED:
             values["shape"] = None
-        self._values = values
-        self._changed()
+        self._replace(values)
 
     def _array(self, name: str) -> Array:
         array: Array = self._values[name]

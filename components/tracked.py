@@ -29,6 +29,14 @@ class Tracked:
             self._inboxes = tuple(ref for ref in self._inboxes if ref() is not None and ref() is not inbox)
         inbox.discard(self)
 
+    def _replace(self, values: dict[str, Any]) -> None:
+        self._values = values
+        try:
+            self._changed()
+        except BaseException:  # Ctrl-C, and the scenes have still to hear
+            self._changed()
+            raise
+
     def _changed(self) -> None:
         for ref in self._inboxes:
             if (inbox := ref()) is not None:
@@ -42,8 +50,7 @@ class Tracked:
         kind = type(self)
         merged = self._values | {name: getattr(kind, name).check(name, value) for name, value in values.items()}
         self._check_together(merged)
-        self._values = merged
-        self._changed()
+        self._replace(merged)
 
     def __getstate__(self) -> dict[str, Any]:
         driven.catch_up()

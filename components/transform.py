@@ -119,10 +119,12 @@ class Transform:
             try:
                 x, y, z = value if type(value) is tuple or type(value) is list else value.tolist()
                 if hypot(x, y, z) < LIMIT:
-                    _put_three(store.memory, self._row * ROW_BYTES, x, y, z)
-                    if self._listed_in is not store.moved:
-                        self._listed_in = moved = store.moved
-                        moved.append(self._row)
+                    try:
+                        _put_three(store.memory, self._row * ROW_BYTES, x, y, z)
+                    finally:  # Ctrl-C may be raised as that call returns
+                        if self._listed_in is not store.moved:
+                            self._listed_in = moved = store.moved
+                            moved.append(self._row)
                     return
             except (AttributeError, TypeError, ValueError, OverflowError):
                 pass

@@ -3,6 +3,7 @@
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.components.interrupts import uninterrupted
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels import billboards
 from esper3d.engine.kernels.layout import BACKGROUND
@@ -22,7 +23,16 @@ class Turning:
             billboards.turn_rows(columns, self._rows[placed:], at_origin, False, self._worlds[placed:])
 
     def __enter__(self) -> None:
-        billboards.swap_worlds(self._graph.table.columns.world, self._rows, self._worlds)
+        uninterrupted.__enter__()
+        try:
+            self._swap()
+        except BaseException:  # the kernel could not be had
+            uninterrupted.__exit__()
+            raise
 
     def __exit__(self, *_: object) -> None:
-        self.__enter__()
+        self._swap()
+        uninterrupted.__exit__()
+
+    def _swap(self) -> None:
+        billboards.swap_worlds(self._graph.table.columns.world, self._rows, self._worlds)

@@ -10,6 +10,7 @@ import numpy as np
 
 from esper3d.components import Animator, Mesh, Morph, Skin
 from esper3d.components.checks import Array
+from esper3d.components.interrupts import uninterrupted
 from esper3d.engine.animation.morphs import Morphs
 from esper3d.engine.animation.players import Players
 from esper3d.engine.animation.poses import Poses
@@ -53,15 +54,18 @@ class Animation:
         with self._lock:
             self._take_in()
             if animator in self._players.held:
-                self._players.update(animator, self.now, poses, freezes)
+                with uninterrupted:
+                    self._players.update(animator, self.now, poses, freezes)
 
     def advance_to(self, now: float) -> None:
         before, self.now = self.now, now
         if now > before and self._players.any_runs:
-            self._players.advance(now)
+            with uninterrupted:
+                self._players.advance(now)
         elif now < before:  # some that had finished may run again
-            for animator in self._players.held:
-                self._players.update(animator, now, not animator.paused)
+            with uninterrupted:
+                for animator in self._players.held:
+                    self._players.update(animator, now, not animator.paused)
 
     def _settle_meshes(self) -> None:
         mirror, morphs, arrivals = self._mirror, self._morphs, self._mirror.arrivals

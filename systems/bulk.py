@@ -9,6 +9,7 @@ import numpy as np
 from esper3d.assets.garbage import garbage_collection_paused
 from esper3d.components import LOD, Material, Mesh, Parent, Transform
 from esper3d.components.checks import LIMIT, Array, numeric_array, read_only, refusal
+from esper3d.components.interrupts import uninterrupted
 from esper3d.components.rotation import quaternion
 from esper3d.components.snapshot import Snapshot, SnapshotOfMany, snapshot
 from esper3d.components.transform import DOUBLES, IDENTITY, POSITION, ROTATION, SCALE
@@ -169,18 +170,21 @@ def spawn_many(
         if not mirror.world.exists(parent):
             raise SceneError(f"parents holds entity {parent}, which does not exist", [parent])
 
-    mirror.make_room(count + len(rowless))
-    for parent in rowless:
-        mirror.new_row(parent)
-        mirror.world.put(parent, Anchor, Anchor())
-    entities = np.empty(count, np.int64)
-    with garbage_collection_paused():
-        for start in range(0, count, _BATCH):
-            batch = slice(start, start + _BATCH)
-            local = {column: values[batch] for column, values in fields.items()}
-            entities[batch] = _spawn_batch(steps, local, meshes[batch], materials[batch], parent_ids[batch].tolist())
-    mirror.run()
-    return entities
+    with uninterrupted:
+        mirror.make_room(count + len(rowless))
+        for parent in rowless:
+            mirror.new_row(parent)
+            mirror.world.put(parent, Anchor, Anchor())
+        entities = np.empty(count, np.int64)
+        with garbage_collection_paused():
+            for start in range(0, count, _BATCH):
+                batch = slice(start, start + _BATCH)
+                local = {column: values[batch] for column, values in fields.items()}
+                entities[batch] = _spawn_batch(
+                    steps, local, meshes[batch], materials[batch], parent_ids[batch].tolist()
+                )
+        mirror.run()
+        return entities
 
 
 def _spawn_batch(

@@ -15,6 +15,7 @@ from typing import Any
 import esper
 
 from esper3d.components import Instance, Parent
+from esper3d.components.interrupts import uninterrupted
 from esper3d.systems.changes import Changes, Components, Journals, World
 from esper3d.systems.polled_world import PolledWorld
 
@@ -72,11 +73,13 @@ class _PendingDeletions(set[int]):
 
     def __iter__(self) -> Iterator[int]:
         if self:
-            # A game may delete an entity that went with its parent. esper would raise over that in every later frame.
-            yield from filter(self.entities.__contains__, set.__iter__(self))
-            journal = self.changes.journal
-            if self.issuperset(journal):  # the scene has dropped these already
-                journal.clear()
+            # esper would raise in every later frame over an entity that it had half removed. So too over one that the
+            # game deleted after it went with its parent.
+            with uninterrupted:
+                yield from filter(self.entities.__contains__, set.__iter__(self))
+                journal = self.changes.journal
+                if self.issuperset(journal):  # the scene has dropped these already
+                    journal.clear()
 
 
 class HookedWorld:

@@ -6,6 +6,7 @@ from typing import Any
 import esper
 
 from esper3d.components import Parent
+from esper3d.components.interrupts import uninterrupted
 from esper3d.systems.changes import Changes, Components, Journals
 
 
@@ -55,14 +56,15 @@ class PolledWorld:
         for entity in (parents | self.entities.keys()) - present.keys():
             if esper.entity_exists(entity):
                 present[entity] = {}
-        for entity in sorted(present.keys() | self.entities.keys()):
-            before, now = self.entities.get(entity), present.get(entity)
-            if before is None or now is None or any(before.get(kind) is not now.get(kind) for kind in self._kinds):
-                self._changes.journal.append(entity)
-            for kind, journal in self._own_journals.items():
-                if (before or {}).get(kind) is not (now or {}).get(kind):
-                    journal.append(entity)
-        self.entities = present
+        with uninterrupted:
+            for entity in sorted(present.keys() | self.entities.keys()):
+                before, now = self.entities.get(entity), present.get(entity)
+                if before is None or now is None or any(before.get(kind) is not now.get(kind) for kind in self._kinds):
+                    self._changes.journal.append(entity)
+                for kind, journal in self._own_journals.items():
+                    if (before or {}).get(kind) is not (now or {}).get(kind):
+                        journal.append(entity)
+            self.entities = present
 
     def watch(self, kind: type, reader: object = None) -> list[int]:
         is_new = kind not in self._own_journals

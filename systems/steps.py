@@ -3,6 +3,7 @@
 import operator
 import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
 from weakref import WeakSet
@@ -24,6 +25,7 @@ from esper3d.components import (
     Transform,
 )
 from esper3d.components.checks import Array
+from esper3d.components.interrupts import uninterrupted
 from esper3d.components.layers import ALL_LAYERS
 from esper3d.engine.frame import Frame
 from esper3d.engine.framing import Framing
@@ -46,6 +48,7 @@ from esper3d.systems.sync import Sync
 
 Size = tuple[int, int]
 _SPARE_FRAMES = 8
+_NOTHING_TO_HOLD = nullcontext()
 
 
 class OwnCull(Protocol):
@@ -161,13 +164,15 @@ class Steps:
 
     def move(self) -> None:
         if self.graph.moved or self.graph.worlds_are_stale:
-            self.frames.clear()
-            self.graph.update_worlds()
+            with uninterrupted:
+                self.frames.clear()
+                self.graph.update_worlds()
 
     def bounds(self, use_idle_time: bool = False) -> None:
         self.transform()
         if self.graph.bounds_are_stale or (use_idle_time and self.graph.index.needs_repair):
-            self.graph.update_bounds()
+            with uninterrupted:
+                self.graph.update_bounds()
 
     def cull(self, camera: int, size: Size) -> Frame:
         self.bounds()
@@ -182,11 +187,25 @@ class Steps:
         if self._rooms is not None and self._rooms.is_stale:
             arrivals[Room].update(self.mirror.rare[Room])
         if arrivals[Room] or arrivals[Portal] or self._changed_portals:
-            self._read_rooms()
+            with uninterrupted:
+                self._read_rooms()
         kept = self.frames.get((camera, size))
         if kept and kept[0] is settings:
             return kept[1]
+        # The frustum alone changes nothing that lasts.
+        with _NOTHING_TO_HOLD if self._is_frustum_alone(settings) else uninterrupted:
+            frame = self._new_frame(camera, component, size)
+        if len(self.frames) > _SPARE_FRAMES + 2 * len(cameras):
+            self.frames.clear()
+        self.frames[camera, size] = (settings, frame)
+        return frame
 
+    def _is_frustum_alone(self, settings: dict[str, Any]) -> bool:
+        has_groups = self.mirror.rare[Proxy] or self.mirror.arrivals[Proxy]
+        return not (has_groups or self.baked or self._rooms or settings["occlusion"])
+
+    def _new_frame(self, camera: int, component: Camera, size: Size) -> Frame:
+        arrivals, settings = self.mirror.arrivals, component._values
         row, lens = self.mirror.row_of[camera], Lens.of(component, size)
         layers = ALL_LAYERS if settings["layers"] is None else settings["layers"]._mask
         frame = Frame(self.graph, row, lens, self.planes, self.framing.culling, layers)
@@ -207,22 +226,24 @@ class Steps:
             if settings["occlusion"]:
                 with frame.turning:
                     self._depth.apply(frame, marked_only=bool(self.mirror.rare[Occluder]))
-        if len(self.frames) > _SPARE_FRAMES + 2 * len(cameras):
-            self.frames.clear()
-        self.frames[camera, size] = (settings, frame)
         return frame
 
     def queue(self, camera: int, size: Size) -> Frame:
         frame = self.cull(camera, size)
         if not frame.is_queued:
             allowance = frame.lens.metres(self.frames[camera, size][0]["pixel_error"], size[1])
-            self.framing.queue(frame, (camera, size), allowance, self.framing.background())
+            try:
+                self.framing.queue(frame, (camera, size), allowance, self.framing.background())
+            except BaseException:  # such as Ctrl-C; queueing uses up the frame's rows
+                self.frames.clear()
+                raise
         return frame
 
     def unfold_all(self) -> None:
         """Until the next view, which folds again what is far."""
         self.sync()
-        self._groups.unfold_all()
+        with uninterrupted:
+            self._groups.unfold_all()
         self.transform()
 
     def lacking(self, entity: int, what: str) -> SceneError:

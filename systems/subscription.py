@@ -9,6 +9,7 @@ import numpy as np
 
 from esper3d.components import LOD, Material, Mesh, Texture
 from esper3d.components.checks import Array, read_only
+from esper3d.components.interrupts import uninterrupted
 from esper3d.engine.graph import Edited
 from esper3d.engine.kernels import structure
 from esper3d.engine.kernels.layout import FOLDED, HIDDEN, MATERIAL, MESH, MOVED
@@ -101,12 +102,15 @@ class _Changes:
 
     def look_at_textures(self) -> None:
         if self._texture_updates != Texture._updates:
-            self._texture_updates = Texture._updates
-            updated = {texture for texture, pixels in self._pixels.items() if texture._pixels is not pixels}
-            self._pixels.update((texture, texture._pixels) for texture in updated)
-            for slot in {slot for texture in updated for slot in self._users.pop(texture, ())}:
-                if (material := self._graph.materials.held.get(slot)) and not updated.isdisjoint(material._textures()):
-                    self.material_changed(slot)
+            with uninterrupted:
+                self._texture_updates = Texture._updates
+                updated = {texture for texture, pixels in self._pixels.items() if texture._pixels is not pixels}
+                self._pixels.update((texture, texture._pixels) for texture in updated)
+                for slot in {slot for texture in updated for slot in self._users.pop(texture, ())}:
+                    if (material := self._graph.materials.held.get(slot)) and not updated.isdisjoint(
+                        material._textures()
+                    ):
+                        self.material_changed(slot)
 
 
 class Subscription:
@@ -138,9 +142,14 @@ class Subscription:
             self._steps.sync()
             self._changes.look_at_textures()
             self._steps.transform()
-            news = self._take_news() if self._changes.rows else None
-        if news and (len(news.removed) or news.added or news.changed):
-            self._callback(news)
+            if not self._changes.rows:
+                return
+        with uninterrupted:  # news is told only once
+            with self._steps.lock:
+                self._steps.transform()
+                news = self._take_news() if self._changes.rows else None
+            if news and (len(news.removed) or news.added or news.changed):
+                self._callback(news)
 
     def _take_news(self) -> RenderChanges:
         graph, changes, columns = self._steps.graph, self._changes, self._steps.graph.table.columns

@@ -20,6 +20,7 @@ from esper3d.components import (
     Transform,
 )
 from esper3d.components.checks import Array
+from esper3d.components.interrupts import uninterrupted
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels.layout import COPY, HAS_TRANSFORM, MAX_ROWS
 from esper3d.engine.kernels.structure import EDIT_COLUMNS, ENTITY, PARENT, ROW
@@ -79,21 +80,22 @@ class Sync:
     def run(self) -> None:
         if self._is_running:
             return
-        self._is_running = True
-        try:
-            is_settled = False
-            while not is_settled:
-                while self.world.has_changes():
-                    changes, cleared = self.world.take_changes()
-                    if cleared:
-                        self.generation += 1
-                        self._remove(list(self.row_of))
-                        self._kept.clear()
-                    self._absorb(changes)
-                is_settled = self._settle()
-            self.graph.finish_edits()
-        finally:
-            self._is_running = False
+        with uninterrupted:
+            self._is_running = True
+            try:
+                is_settled = False
+                while not is_settled:
+                    while self.world.has_changes():
+                        changes, cleared = self.world.take_changes()
+                        if cleared:
+                            self.generation += 1
+                            self._remove(list(self.row_of))
+                            self._kept.clear()
+                        self._absorb(changes)
+                    is_settled = self._settle()
+                self.graph.finish_edits()
+            finally:
+                self._is_running = False
 
     def _settle(self) -> bool:
         """Returns whether the world was left as it was."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from esper3d.components import Transform
 from esper3d.components.checks import LIMIT, Array, Floats, VectorLike, number, refusal
+from esper3d.components.interrupts import uninterrupted
 from esper3d.components.rotation import quaternion, unit
 from esper3d.components.transform import DOUBLES, POSITION, ROTATION, SCALE
 from esper3d.systems.errors import SceneError, shortened
@@ -163,37 +164,39 @@ class Tracking:
                 self._forget_all()
             if everything and mirror.losses != self._checked_at:
                 self._doubt_rows()
-            first_new = self._take_journal()
+            first_new = self._take_journal() if self._journal else len(self._components)
             self._copy(0 if everything else first_new)
         finally:
             self._is_busy = False
 
     def _doubt_rows(self) -> None:
         """A deferred delete, or the removal of a transform, leaves the game's component where it was."""
-        mirror, entities, rows = self._steps.mirror, np.array(self._entities), np.array(self._rows)
-        is_lost = (mirror.graph.table.columns.entity[rows] != entities) | ~mirror.has_transform(rows)
-        self._journal += entities[is_lost].tolist()
-        self._checked_at = mirror.losses
+        with uninterrupted:
+            mirror, entities, rows = self._steps.mirror, np.array(self._entities), np.array(self._rows)
+            is_lost = (mirror.graph.table.columns.entity[rows] != entities) | ~mirror.has_transform(rows)
+            self._journal += entities[is_lost].tolist()
+            self._checked_at = mirror.losses
 
     def _take_journal(self) -> int:
         """Returns the index from which the entities are new."""
-        mirror, kind = self._steps.mirror, self._kind
-        world, taken, touched = mirror.world, len(self._journal), list(dict.fromkeys(self._journal))
-        for entity in touched:
-            self._drop(entity)
-        arrivals = [entity for entity in touched if world.exists(entity) and kind in world.entities.get(entity, ())]
-        for entity in arrivals:
-            if Transform not in world.entities[entity]:
-                world.put(entity, Transform, Transform())
-        self._steps.take_in()
-        first_new = len(self._components)
-        for entity in filter(mirror.row_of.__contains__, arrivals):
-            self._index[entity] = len(self._components)
-            self._components.append(world.entities[entity][kind])
-            self._entities.append(entity)
-            self._rows.append(mirror.row_of[entity])
-        del self._journal[:taken]  # only now, so that Ctrl-C loses no entity
-        return first_new
+        with uninterrupted:
+            mirror, kind = self._steps.mirror, self._kind
+            world, taken, touched = mirror.world, len(self._journal), list(dict.fromkeys(self._journal))
+            for entity in touched:
+                self._drop(entity)
+            arrivals = [entity for entity in touched if world.exists(entity) and kind in world.entities.get(entity, ())]
+            for entity in arrivals:
+                if Transform not in world.entities[entity]:
+                    world.put(entity, Transform, Transform())
+            self._steps.take_in()
+            first_new = len(self._components)
+            for entity in filter(mirror.row_of.__contains__, arrivals):
+                self._index[entity] = len(self._components)
+                self._components.append(world.entities[entity][kind])
+                self._entities.append(entity)
+                self._rows.append(mirror.row_of[entity])
+            del self._journal[:taken]
+            return first_new
 
     def _drop(self, entity: int) -> None:
         index = self._index.pop(entity, None)

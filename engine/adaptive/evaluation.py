@@ -13,6 +13,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from esper3d.components.interrupts import uninterrupted
+
 # Functions that read one another may nest this deep. Deeper ones are broken off, and started again afterwards.
 _DEEPEST, _DEEPEST_RESTART = 24, 16
 _PLAIN = (type(None), int, float, complex, str, bytes, enum.Enum, np.number, np.bool_)
@@ -146,7 +148,8 @@ class Derived(Source):
         with LOCK:
             _time += 1
             if self._needs_work():
-                _bring_up_to_date(self, evaluating)
+                with uninterrupted:
+                    _bring_up_to_date(self, evaluating)
             return self._outcome()
 
     def _outcome(self) -> Any:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
+from esper3d.components.interrupts import uninterrupted
 from esper3d.engine.adaptive.evaluation import LOCK, is_evaluating
 
 
@@ -26,7 +27,7 @@ def write(target: Input, key: Hashable, value: Any) -> None:
     if _thread.open:
         _thread.open[-1].setdefault(target, {})[key] = value
     else:
-        with LOCK:
+        with LOCK, uninterrupted:
             target._commit(key, value)
 
 
@@ -52,7 +53,7 @@ def transaction() -> Iterator[None]:
         yield
     finally:
         writes = _thread.open.pop()
-    with LOCK:
+    with LOCK, uninterrupted:
         for target, values in writes.items():
             for key, value in values.items():
                 write(target, key, value)

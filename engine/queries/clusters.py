@@ -10,6 +10,7 @@ import numpy as np
 
 from esper3d.components import Mesh, Texture
 from esper3d.components.checks import Array, read_only
+from esper3d.components.interrupts import uninterrupted
 from esper3d.components.layers import ALL_LAYERS
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels import rays
@@ -53,7 +54,8 @@ class Clusters:
     def for_batch(self, count: int) -> rays.Merged:
         graph, table = self._graph, []
         if self._version != graph.content_version:
-            self._survey()
+            with uninterrupted:
+                self._survey()
         is_loose = np.ones(graph.slots.end, bool)
         for cluster in self._clusters.values():
             cluster.rays += count

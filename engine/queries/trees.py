@@ -8,6 +8,7 @@ import numpy as np
 
 from esper3d.components import Mesh, Texture
 from esper3d.components.checks import Array, read_only
+from esper3d.components.interrupts import uninterrupted
 from esper3d.components.vectors import CORNERS
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels import mesh_tree_build
@@ -85,7 +86,10 @@ class Trees:
     def of(cls, graph: Graph) -> "Trees":
         """Up to date with the graph's shapes."""
         trees = observer_of(graph, cls)
-        trees._catch_up()
+        has_moved = trees._posed and graph.poses is not None and graph.poses.version != trees._poses_seen
+        if has_moved or trees._changed or len(trees.table) < graph.shapes.table.capacity:
+            with uninterrupted:
+                trees._catch_up()
         return trees
 
     def _catch_up(self) -> None:
@@ -125,14 +129,15 @@ class Trees:
         """Unless it is there. Any thread may call this, while others read the table."""
         with self._building:
             if slot not in self._built:
-                mesh = self.mesh(slot)
-                shapes = self._graph.shapes
-                is_listed = shapes.table.columns.arrays["positions"][slot]
-                positions, indices = shapes.arrays[slot] if is_listed else (mesh.positions, mesh.indices)
-                tree = build_tree(positions, indices)
-                self._built[slot], self._slots[mesh] = _Built(mesh, positions, indices, tree), slot
-                self.table[slot, 1] = len(tree.links)
-                self.table[slot, 0] = tree.links.ctypes.data  # last, since it says that the rest is there
+                with uninterrupted:
+                    mesh = self.mesh(slot)
+                    shapes = self._graph.shapes
+                    is_listed = shapes.table.columns.arrays["positions"][slot]
+                    positions, indices = shapes.arrays[slot] if is_listed else (mesh.positions, mesh.indices)
+                    tree = build_tree(positions, indices)
+                    self._built[slot], self._slots[mesh] = _Built(mesh, positions, indices, tree), slot
+                    self.table[slot, 1] = len(tree.links)
+                    self.table[slot, 0] = tree.links.ctypes.data  # last, since it says that the rest is there
 
     def build_all(self, slots: Array) -> None:
         for slot in set(slots[self.table[slots, 0] == 0].tolist()):

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from esper3d.components import driven
 from esper3d.components.checks import refusal
+from esper3d.components.interrupts import uninterrupted
 from esper3d.engine.adaptive import evaluation
 from esper3d.engine.adaptive.evaluation import LOCK, Derived, is_evaluating
 from esper3d.systems.attributes.facts import Facts, Node
@@ -126,13 +127,16 @@ class Reactor:
                 self.facts.poll()
                 if self._effects and (self._due or self.facts.reads_matrices):
                     steps.move()
-                if not self._due or not (due := self._take_due()):
+                if not self._due:
                     return
-                if (rounds := rounds + 1) > _SPARE_ROUNDS + len(self._effects):
-                    self._break_loop(due)
-                    return
-                self._apply(due)
-                steps.mirror.run()
+                with uninterrupted:
+                    if not (due := self._take_due()):
+                        return
+                    if (rounds := rounds + 1) > _SPARE_ROUNDS + len(self._effects):
+                        self._break_loop(due)
+                        return
+                    self._apply(due)
+                    steps.mirror.run()
         finally:
             self._is_settling = False
 
