@@ -141,6 +141,14 @@ class Window:
         return self._framebuffer_size
 
     @property
+    def text_scale(self) -> float:
+        """The units of `size` that one pixel of a `Text` spans: the display's scaling on Windows and X11, else 1."""
+        # On macOS and Wayland the window's own units are scaled already.
+        if self._framebuffer_size != self._size:
+            return 1.0
+        return float(self._glfw.get_window_content_scale(self._handle)[1]) or 1.0
+
+    @property
     def keys(self) -> Set[str]:
         """The keys that are down, or were at some time since the last frame."""
         return frozenset(self._keys | self._events.pressed)
@@ -228,6 +236,7 @@ class Window:
 
     def _show(self, read_out: str) -> None:
         self._glfw.swap_buffers(self._handle)
+        Device.of(self._ctx).frames.note_shown()
         if self.title + read_out != self._shown_title:
             self._shown_title = self.title + read_out
             self._glfw.set_window_title(self._handle, self._shown_title)

@@ -47,13 +47,16 @@ class Drawing(Appearance):
         if is_released(self._renderer.device.ctx):
             raise SceneError("the context given to install() has been released: give install() another")
         with self._steps.lock:
-            entity, size = self.camera if camera is None else self._camera(camera), self._renderer.viewport_size()
-            if min(size) > 0:
+            entity = self.camera if camera is None else self._camera(camera)
+            destination = self._renderer.begin_draw(camera)
+            if min(size := (destination.viewport[2], destination.viewport[3])) > 0:
                 self._size = size
                 if camera is None:
                     self._main_size = size
                 frame = None if entity is None else self._steps.queue(entity, size)
-                self._renderer.draw(entity or 0, frame, self._look_now(), self._overlay(entity, frame, size))
+                self._renderer.draw(
+                    entity or 0, frame, self._look_now(), self._overlay(entity, frame, size), destination
+                )
                 self._debug._spent = len(self._debug._drawn)
 
     def snapshot(self, camera: int | None = None, size: Size | None = None, channel: str = "color") -> Array:
@@ -61,13 +64,13 @@ class Drawing(Appearance):
 
         `"color"` gives sRGB bytes (h, w, 4); `"entity"` ids, 0 where empty; `"depth"` metres along -Z, infinite where
         empty; `"normal"` unit vectors in world space (h, w, 3), zero where empty; `"albedo"` bytes, as under an even
-        white light; `"uv"` texture coordinates (h, w, 2).
+        white light; `"uv"` texture coordinates (h, w, 2). A size that memory or the driver has no room for raises
+        `ValueError`.
         """
         choice("channel", channel, CHANNELS)
         with self._steps.lock:
             entity, pixels = self._camera(camera), self._size_or_default(size)
             frame = self._steps.queue(entity, pixels)
-            self._size = pixels
             overlay = self._overlay(entity, frame, pixels) if channel == "color" else None
 
             def take(ctx: moderngl.Context) -> Array:
@@ -77,10 +80,13 @@ class Drawing(Appearance):
 
             renderer = self._renderer_at_hand()
             if renderer is None:
-                return with_headless_context(take)
-            if self._window is not None:
-                self._window._make_current()
-            return renderer.snapshot(entity, frame, pixels, channel, self._look_now(), overlay)
+                picture = with_headless_context(take)
+            else:
+                if self._window is not None:
+                    self._window._make_current()
+                picture = renderer.snapshot(entity, frame, pixels, channel, self._look_now(), overlay)
+            self._size = pixels  # one that was refused must not become the default
+            return picture
 
     def gl_texture(self, texture: RenderTexture) -> moderngl.Texture | None:
         """The object on `scene.ctx` that holds a texture's pixels, top row first; `None` until it has been drawn.
@@ -107,7 +113,9 @@ class Drawing(Appearance):
         steps, debug, window = self._steps, self._debug, self._window
         if not (steps.mirror.rare[Text] or debug._drawn or debug.bounds or debug.bvh or debug.frusta or debug.pvs):
             return None
-        scale = 1.0 if window is None or size != window.framebuffer_size else size[1] / max(window.size[1], 1)
+        scale = 1.0
+        if window is not None and size == window.framebuffer_size:
+            scale = window.text_scale * size[1] / max(window.size[1], 1)
         shown = labels(steps, size, scale) if camera == self.camera else []
         return Overlay(None if frame is None else debug._lines(steps, frame, size), shown)
 
@@ -130,6 +138,8 @@ class Drawing(Appearance):
                 self._renderer.close()
             self._renderer, self._window, self._main_size = renderer, window, None
             self._draws_in_process = True
+            if renderer is not None and window is not None:
+                renderer.device.gl.own()
 
     def _new_renderer(self, ctx: moderngl.Context) -> Renderer:
         steps, mirror = self._steps, self._steps.mirror

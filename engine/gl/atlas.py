@@ -11,6 +11,7 @@ from esper3d.components.checks import Array, Floats
 from esper3d.engine.frame import Frame
 from esper3d.engine.gl import raw
 from esper3d.engine.gl.device import Device
+from esper3d.engine.gl.framebuffers import Framebuffer
 from esper3d.engine.gl.programs import TILE_LAYERS, set_uniforms
 from esper3d.engine.gl.uploads import Uploads
 from esper3d.engine.graph import Graph
@@ -23,6 +24,7 @@ from esper3d.engine.shading.woven import Maps
 
 TILES_A_FRAME = 32
 _BINS, _TILES = BINS_A_SIDE**2, ATLAS_TILES_A_SIDE**2
+_SIDE = TILE_SIDE * ATLAS_TILES_A_SIDE
 _BORDER = TILE_SIDE / (TILE_SIDE - 2)  # a clear texel all round, so that filtering stays within the tile
 _ALPHA, _CUTOFF = 3, 7  # among a material's factors
 _UNSIGNED_INT = 0x1405
@@ -96,7 +98,8 @@ class Atlas:
             first, count, lod, pipeline_slot, textures, _, level, _ = draws[index].tolist()
             own, pipeline = instances[first : first + count], materials.pipelines.keys[pipeline_slot]
             draws[index, DRAW_MESH] = graph.lods.table.columns.levels[lod, level - 1]["mesh"]
-            if pipeline.recipe is None:  # no picture could stand in for a user's tree
+            # No picture could stand in for a user's tree.
+            if pipeline.recipe is None or self._device.largest_target_side < _SIDE:
                 is_impostor[index] = False
                 continue
             factors = materials.table.columns.factors[int(own[0, MATERIAL_FLOAT])]
@@ -156,10 +159,10 @@ class Atlas:
             self.version += 1
 
     def _allocate(self) -> None:
-        ctx, size = self._device.ctx, (TILE_SIDE * ATLAS_TILES_A_SIDE,) * 2
+        ctx, size = self._device.ctx, (_SIDE, _SIDE)
         self._layers = [*(ctx.texture(size, 4) for _ in TILE_LAYERS[:-1]), ctx.depth_texture(size)]
         self._layers[-1].compare_func, self._layers[-1].filter = "", (moderngl.NEAREST, moderngl.NEAREST)
-        self._framebuffers = [ctx.framebuffer([layer], self._layers[-1]) for layer in self._layers[:-1]]
+        self._framebuffers = [Framebuffer(self._device.gl, layer, self._layers[-1]) for layer in self._layers[:-1]]
 
     def _draw_tiles(
         self, graph: Graph, uploads: Uploads, subject: Subject, textures: int, sphere: Floats, bins: dict[int, int]
@@ -194,7 +197,7 @@ class Atlas:
         gl.switch(raw.CULL_FACE, not subject.pipeline.double_sided)
         gl.switch(raw.SCISSOR_TEST, True)
         for layer, framebuffer in enumerate(self._framebuffers):
-            gl.glBindFramebuffer(raw.FRAMEBUFFER, framebuffer.glo)
+            gl.bind_framebuffer(framebuffer.glo)
             gl.glUniform1i(program["e3_layer"].location, layer)
             for tile, bin_ in bins.items():
                 square = (

@@ -12,16 +12,21 @@ import numpy as np
 from esper3d.components.checks import Floats
 from esper3d.engine.gl import raw
 from esper3d.engine.gl.context import no_opengl
+from esper3d.engine.gl.framebuffers import Framebuffer
 from esper3d.engine.gl.programs import Programs, set_uniforms
+from esper3d.engine.gl.rings import FrameCounter
 from esper3d.engine.kernels.drawing import Calls
+from esper3d.engine.shading.assembly import RECORDS_A_ROW, RECORDS_A_SHORT_ROW
 
 PICTURE_UNIT, DEPTH_UNIT = 2, 3
 _TARGETS_KEPT, _DEPTH_BUFFER_BIT = 4, 0x100
-_DEPTH24_STENCIL8, _DEPTH_STENCIL, _UNSIGNED_INT_24_8, _DEPTH_STENCIL_ATTACHMENT = 0x88F0, 0x84F9, 0x84FA, 0x821A
+_DEPTH24_STENCIL8, _DEPTH_STENCIL, _UNSIGNED_INT_24_8 = 0x88F0, 0x84F9, 0x84FA
+_MOST_TEXELS = 4  # of a record
+_SOFTWARE = ("llvmpipe", "softpipe", "swiftshader", "software", "basic render")
 
 
 class Target(NamedTuple):
-    framebuffer: moderngl.Framebuffer
+    framebuffer: Framebuffer
     color: moderngl.Texture
     depth: moderngl.Texture
     samples: int  # a driver may give more than were asked for
@@ -39,15 +44,23 @@ class Device:
         self.ctx, self.gl = ctx, raw.RawGL(ctx)
         self.calls = Calls(*map(self.gl.address, Calls._fields))
         (self.largest_side,) = self.gl.integers(raw.MAX_TEXTURE_SIZE)
+        (self.largest_cube_side,) = self.gl.integers(raw.MAX_CUBE_MAP_SIZE)
+        self.largest_target_side = min(self.largest_side, *self.gl.integers(raw.MAX_VIEWPORT_SIZE, 2))
+        has_short_rows = self.largest_side < _MOST_TEXELS * RECORDS_A_ROW
+        self.records_a_row = RECORDS_A_SHORT_ROW if has_short_rows else RECORDS_A_ROW
         limits = (raw.MAX_COLOR_TEXTURE_SAMPLES, raw.MAX_DEPTH_TEXTURE_SAMPLES)
-        self.most_samples = min(self.gl.integers(limit)[0] for limit in limits)
+        most_samples = max(min(ctx.max_samples, *(self.gl.integers(limit)[0] for limit in limits)), 1)
+        self.most_samples = 1 << most_samples.bit_length() - 1  # moderngl takes only powers of two
+        self.samples = 1  # of the target that was last begun
+        self.frames = FrameCounter()
         # Users go at any time and on any thread, so their objects wait here until the context is current.
         self.garbage: list[Any] = []
-        self.programs = Programs(ctx, self.garbage)
+        self.programs = Programs(ctx, self.garbage, frozenset(["SHORT_ROWS"] * has_short_rows))
         self._fixed: dict[str, moderngl.Program] = {}
         self._covers: dict[tuple[str, str], moderngl.VertexArray] = {}
         self._targets: dict[Hashable, Target] = {}
         self._targets_in_use: set[Hashable] = set()  # by this draw
+        self._samples_given: dict[Hashable, int] = {}  # by a target's format
         self._constants: dict[float, moderngl.Buffer] = {}
 
     @classmethod
@@ -69,12 +82,32 @@ class Device:
 
     def collect_garbage(self) -> None:
         while len(self._targets) > max(_TARGETS_KEPT, len(self._targets_in_use)):
-            oldest = self._targets.pop(next(iter(self._targets)))
-            self.garbage += (oldest.framebuffer, oldest.color, oldest.depth)
+            self._discard_target(next(iter(self._targets)))
         self._targets_in_use.clear()
         self.programs.end_turn()
+        self._release_garbage()
+
+    def release_targets(self, but_size: tuple[int, int] | None = None) -> None:
+        """Between turns, when memory is short."""
+        for key in [key for key, target in self._targets.items() if target.color.size != but_size]:
+            self._discard_target(key)
+        self._release_garbage()
+
+    def _discard_target(self, key: Hashable) -> None:
+        target = self._targets.pop(key)
+        self.garbage += (target.framebuffer, target.color, target.depth)
+
+    def _release_garbage(self) -> None:
         while self.garbage:
             self.garbage.pop().release()
+
+    def has_target(self, size: tuple[int, int], dtype: str, samples: int = 1) -> bool:
+        return any((size, dtype, samples, has_stencil) in self._targets for has_stencil in (False, True))
+
+    @cached_property
+    def is_software(self) -> bool:
+        """Whether its textures lie in the program's own memory."""
+        return any(word in self.ctx.info["GL_RENDERER"].lower() for word in _SOFTWARE)
 
     def constant(self, value: float) -> moderngl.Buffer:
         """Four equal floats, for an attribute that a mesh lacks."""
@@ -89,45 +122,58 @@ class Device:
     def target(self, size: tuple[int, int], dtype: str, samples: int = 1, has_stencil: bool = False) -> Target:
         key = (size, dtype, samples, has_stencil)
         self._targets_in_use.add(key)
-        target = self._targets.pop(key, None)
-        if target is None:
-            if max(size) > self.largest_side:
-                raise ValueError(f"size {size} is more than this OpenGL's limit of {self.largest_side} pixels a side")
-            samples = samples if samples > 1 else 0
-            color = self.ctx.texture(size, 4, dtype=dtype, samples=samples)
-            depth = self.ctx.depth_texture(size, samples=samples)
-            if not samples:
-                depth.compare_func = ""
-            framebuffer = self.ctx.framebuffer([color], depth)
-            self.gl.glBindFramebuffer(raw.FRAMEBUFFER, framebuffer.glo)
-            if has_stencil:
-                self._add_stencil(depth)
-            target = Target(framebuffer, color, depth, max(1, *self.gl.integers(raw.SAMPLES)), has_stencil)
+        target = self._targets.pop(key, None) or self._new_target(*key)
         self._targets[key] = target  # the dictionary is in order of last use
         return target
 
+    def check_size(self, size: tuple[int, int]) -> None:
+        if max(size) > self.largest_target_side:
+            raise ValueError(
+                f"size {size} is more than this OpenGL's limit of {self.largest_target_side} pixels a side"
+            )
+
+    def _new_target(self, size: tuple[int, int], dtype: str, samples: int, has_stencil: bool) -> Target:
+        self.check_size(size)
+        samples = samples if samples > 1 else 0
+        color = self.ctx.texture(size, 4, dtype=dtype, samples=samples)
+        depth = self.ctx.depth_texture(size, samples=samples)
+        if not samples:
+            depth.compare_func = ""
+        if has_stencil:
+            self._add_stencil(depth)
+        try:
+            framebuffer = Framebuffer(self.gl, color, depth, has_stencil)
+        except MemoryError:
+            self.garbage += (color, depth)
+            raise
+        # A window that is being resized makes a target each frame, and must not ask each time.
+        if samples and (dtype, samples, has_stencil) not in self._samples_given:
+            self.gl.bind_framebuffer(framebuffer.glo)
+            self._samples_given[dtype, samples, has_stencil] = max(1, *self.gl.integers(raw.SAMPLES))
+        return Target(framebuffer, color, depth, self._samples_given.get((dtype, samples, has_stencil), 1), has_stencil)
+
     def _add_stencil(self, depth: moderngl.Texture) -> None:
-        """moderngl has no format with one, so the bound framebuffer's depth texture is given other storage."""
+        """moderngl has no format with one, so a depth texture is given other storage."""
         gl, kind = self.gl, raw.TEXTURE_2D_MULTISAMPLE if depth.samples else raw.TEXTURE_2D
         depth.use(DEPTH_UNIT)
         if depth.samples:
             gl.glTexImage2DMultisample(kind, depth.samples, _DEPTH24_STENCIL8, *depth.size, 1)
         else:
             gl.glTexImage2D(kind, 0, _DEPTH24_STENCIL8, *depth.size, 0, _DEPTH_STENCIL, _UNSIGNED_INT_24_8, None)
-        gl.glFramebufferTexture2D(raw.FRAMEBUFFER, _DEPTH_STENCIL_ATTACHMENT, kind, depth.glo, 0)
 
     def begin(self, target: Target, color: Floats, region: Floats | None = None) -> None:
         """Bind and clear it, or only a part: left, top, right and bottom, from 0 to 1."""
         gl = self.gl
         self.aim(target.framebuffer, region)
+        self.samples = target.samples
         gl.glDepthMask(1)
         gl.glDepthFunc(raw.LEQUAL)
         gl.glBlendFuncSeparate(raw.ONE, raw.ONE_MINUS_SRC_ALPHA, raw.ONE, raw.ONE_MINUS_SRC_ALPHA)
         gl.clear(color)
 
-    def aim(self, framebuffer: moderngl.Framebuffer, region: Floats | None = None) -> None:
+    def aim(self, framebuffer: Framebuffer, region: Floats | None = None) -> None:
         gl, (width, height) = self.gl, framebuffer.size
-        gl.glBindFramebuffer(raw.FRAMEBUFFER, framebuffer.glo)
+        gl.bind_framebuffer(framebuffer.glo)
         gl.glViewport(0, 0, width, height)
         gl.switch(raw.SCISSOR_TEST, region is not None)
         if region is not None:
@@ -142,7 +188,7 @@ class Device:
         gl.glBindFramebuffer(raw.READ_FRAMEBUFFER, target.framebuffer.glo)
         gl.glBindFramebuffer(raw.DRAW_FRAMEBUFFER, copy.framebuffer.glo)
         gl.glBlitFramebuffer(0, 0, width, height, 0, 0, width, height, _DEPTH_BUFFER_BIT, moderngl.NEAREST)
-        gl.glBindFramebuffer(raw.FRAMEBUFFER, target.framebuffer.glo)
+        gl.bind_framebuffer(target.framebuffer.glo)
         return copy.depth
 
     def cover(self, name: str, header: str = "", **uniforms: Any) -> None:

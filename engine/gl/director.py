@@ -162,7 +162,7 @@ class Director:
                 painter.draw(copy.draws[is_late == late], flags, time)
                 if due := [each for each in passes if each.how.late == late]:
                     assert target is not None
-                    self._passes.draw(due, copy, shot, flags, target)
+                    self._passes.draw(due, shot, flags, target)
 
     def _passes_of(self, styling: Styling, shot: Shot) -> Iterator[Due]:
         """Draws the views that they ask for, and gives the other passes."""
@@ -214,7 +214,7 @@ class Director:
 
     def _update_mipmaps(self, texture: RenderTexture) -> None:
         if texture.mipmaps:
-            picture = self.held.uploads.rendered(texture).color_attachments[0]
+            picture = self.held.uploads.rendered(texture).color
             set_sampling(self._device, texture, picture, raw.TEXTURE_UNITS - 1)
 
     def _update_environment(self, main: Shot, source: Environment) -> None:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from esper3d.components import Texture
-from esper3d.components.checks import Array, Floats
+from esper3d.components.checks import Array
 from esper3d.engine.frame import Frame
 from esper3d.engine.gl.atlas import Atlas, Run
 from esper3d.engine.gl.device import Device
 from esper3d.engine.gl.programs import EXTRAS_UNIT, INSTANCES_UNIT, LIGHTS_UNIT, POSES_UNIT, Flags
-from esper3d.engine.gl.records import RecordTexture
+from esper3d.engine.gl.records import Records
+from esper3d.engine.gl.rings import Ring
 from esper3d.engine.gl.uploads import Uploads
 from esper3d.engine.kernels import queues, traits
 from esper3d.engine.lens import Lens
@@ -23,9 +24,9 @@ from esper3d.engine.techniques.shadow_views import leeways
 from esper3d.engine.techniques.shot import Shot
 from esper3d.engine.techniques.styling import Styling
 
-# In the block of frame.glsl, in floats: where its lights end; where the part for a pass starts; and its own end.
+# In the block of frame.glsl, in floats: where its lights end, and its own end.
 _LIGHTS_END = 56 + MAX_LIGHTS * LIGHT_FLOATS
-_PASS_START, _BLOCK_END = _LIGHTS_END + 28, _LIGHTS_END + 40
+_BLOCK_END = _LIGHTS_END + 28
 _NO_OFFSET = np.zeros((1, 3))
 _POSE, _STYLE, _ENTITY, _LEEWAY = range(4)  # of an instance's extras
 _CAMERAS_KEPT = 16
@@ -47,9 +48,10 @@ class ViewCopy:
     draws: Array
 
     def __init__(self, device: Device) -> None:
-        self._device = device
-        self.instances, self.extras, self.poses, self.light_table = (RecordTexture(device) for _ in range(4))
-        self.block = device.ctx.buffer(reserve=4 * _BLOCK_END, dynamic=True)
+        self.instances, self.extras, self.poses, self.light_table = (Records(device) for _ in range(4))
+        self._blocks = Ring(
+            device.frames, lambda: device.ctx.buffer(reserve=4 * _BLOCK_END, dynamic=True), device.garbage.append
+        )
         self.frame: Any = lambda: None  # a weak reference
         self.lit: Lit | None = None
         self.shadows: ShadowRecords | None = None
@@ -61,22 +63,18 @@ class ViewCopy:
         self.shape_flags = self.light_flags = NO_FLAGS
 
     def bind(self) -> None:
-        self.block.bind_to_uniform_block(0)
-        self.instances.texture.use(INSTANCES_UNIT)
+        self._blocks.for_reading().bind_to_uniform_block(0)
+        self.instances.bind(INSTANCES_UNIT)
         if self.extras_from is not None:
-            self._device.gl.bind(self.extras.texture, EXTRAS_UNIT)
+            self.extras.bind(EXTRAS_UNIT)
         if self.pose_starts is not None:
-            self._device.gl.bind(self.poses.texture, POSES_UNIT)
+            self.poses.bind(POSES_UNIT)
         if "SHADOWED" in self.light_flags or "CLUSTERED" in self.light_flags:
-            self._device.gl.bind(self.light_table.texture, LIGHTS_UNIT)
+            self.light_table.bind(LIGHTS_UNIT)
 
     def discard(self) -> None:
-        for records in (self.instances, self.extras, self.poses, self.light_table):
-            records.discard()
-        self._device.garbage.append(self.block)
-
-    def set_pass(self, paint: Floats, spread: Floats, material: int) -> None:
-        self.block.write(np.array([*paint, *spread, material], np.float32), 4 * _PASS_START)
+        for ring in (self.instances, self.extras, self.poses, self.light_table, self._blocks):
+            ring.discard()
 
     def light(self, shot: Shot, lit: Lit, shadows: ShadowRecords | None) -> None:
         """Send the camera and the lights."""
@@ -95,7 +93,8 @@ class ViewCopy:
         (right, up, back, eye), (above, below) = frame.pose.tolist(), lit.ambient.tolist()
         camera = (*right, inverse_far, *up, frame.lens.orthographic, *back, shot.look.exposure)
         scalars = (*camera, *eye, frame.lens.metres(1, shot.size[1]), *above, lit.directed, *below, lit.everywhere)
-        self.block.write(np.concatenate((turned, scalars, lights[: lit.everywhere]), axis=None, dtype=np.float32))
+        block = self._blocks.for_writing()
+        block.write(np.concatenate((turned, scalars, lights[: lit.everywhere]), axis=None, dtype=np.float32))
 
         if lit.environment or lit.grid or shot.plane is not None:
             rest = np.zeros((7, 4), np.float32)
@@ -109,7 +108,7 @@ class ViewCopy:
             if shot.plane is not None:
                 rest[6] = (*shot.plane[:3], shot.plane @ (*eye, 1))
                 flags.add("VIEW_CLIPPED")
-            self.block.write(rest, 4 * _LIGHTS_END)
+            block.write(rest, 4 * _LIGHTS_END)
         if len(table) > 1:
             self.light_table.write_all(np.concatenate(table, dtype=np.float32))
         self.light_flags = lit.flags | flags
@@ -224,4 +223,4 @@ class Instances:
             if has_impostors:
                 copy.impostors, copy.draws, goes_on = self.atlas.dress(graph, self._uploads, frame, staging, new_tiles)
                 copy.dressed_at = (-1 if goes_on else self.atlas.version, Texture._updates)
-        copy.instances.write(staging, 0, drawn)
+        copy.instances.write_all(staging[:drawn])

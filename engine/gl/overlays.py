@@ -49,8 +49,16 @@ class Overlays:
         device, (x, y), (rows, columns, _) = self._device, label.corner, label.cover.shape
         if not (-columns < x < device.largest_side and -rows < y < height):
             return
-        if id(label.cover) not in self._letters:
-            self._letters[id(label.cover)] = (label.cover, device.ctx.texture((columns, rows), 2, label.cover))
-        self._letters[id(label.cover)][1].use(PICTURE_UNIT)
+        if max(rows, columns) > device.largest_target_side:  # only the part in the picture can be a texture
+            left, top, side = max(-x, 0), max(-y, 0), device.largest_target_side
+            part = np.ascontiguousarray(label.cover[top : top + side, left : left + side])
+            x, y, (rows, columns, _) = x + left, y + top, part.shape
+            device.garbage.append(letters := device.ctx.texture((columns, rows), 2, part))
+        elif id(label.cover) in self._letters:
+            letters = self._letters[id(label.cover)][1]
+        else:
+            letters = device.ctx.texture((columns, rows), 2, label.cover)
+            self._letters[id(label.cover)] = (label.cover, letters)
+        letters.use(PICTURE_UNIT)
         device.gl.glViewport(x, height - y - rows, columns, rows)
         device.cover("label", cover=PICTURE_UNIT, color=label.color, outline=label.outline)

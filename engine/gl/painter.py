@@ -1,5 +1,6 @@
 """Issuing a view's draws: one instanced draw for each run, with state set only where it differs."""
 
+import struct
 from typing import Any, NamedTuple, cast
 
 import moderngl
@@ -16,6 +17,7 @@ from esper3d.engine.gl.uploads import Uploads
 from esper3d.engine.graph import Graph
 from esper3d.engine.kernels import drawing, queues
 from esper3d.engine.materials import Pipeline
+from esper3d.engine.shading.assembly import clip_distance_count
 
 _BLENDING = {"COLOR_CHANNEL", "ALBEDO_CHANNEL", "RADIANCE_CHANNEL"}
 _WITHOUT_SKY = {"DEPTH_CHANNEL", "NORMAL_CHANNEL", "UV_CHANNEL"}  # it is infinitely far, like nothing at all
@@ -31,11 +33,18 @@ class PassState(NamedTuple):
     one_sided: bool | None
 
 
+class _Table(NamedTuple):
+    version: tuple[int, int]  # of the pipelines and the programs
+    programs: Array
+    # The uniforms that change between calls, by their program's place in the table.
+    times: dict[int, Any]
+    passes: dict[int, Any]
+
+
 class Painter:
     def __init__(self, device: Device, graph: Graph, uploads: Uploads, atlas: Atlas) -> None:
         self._device, self._graph, self._uploads, self._atlas = device, graph, uploads, atlas
-        # A version of the pipelines and programs, their table, and by their place in it the programs that read time.
-        self._tables: dict[tuple[Flags, PassState | None], tuple[tuple[int, int], Array, dict[int, Any]]] = {}
+        self._tables: dict[tuple[Flags, PassState | None], _Table] = {}
 
     def make_room(self) -> None:
         sets = self._graph.materials.texture_sets
@@ -51,25 +60,31 @@ class Painter:
         """Bind what all of a view's draws read, and draw its impostors."""
         gl, uploads = self._device.gl, self._uploads
         copy.bind()
-        uploads.materials.texture.use(MATERIALS_UNIT)
+        uploads.materials.bind(MATERIALS_UNIT)
         if self._graph.materials.uniforms.runs:
-            gl.bind(uploads.uniforms.texture, VALUES_UNIT)
+            uploads.uniforms.bind(VALUES_UNIT)
         gl.switch(raw.CLIP_DISTANCE0, True)
         if copy.impostors:
             self._draw_impostors(copy, flags | {"IMPOSTOR"})
 
-    def draw(self, draws: Array, flags: Flags, time: float, state: PassState | None = None) -> None:
+    def draw(
+        self, draws: Array, flags: Flags, time: float, state: PassState | None = None, values: bytes = b""
+    ) -> None:
+        """A technique's pass has a `state`, and the `values` of `e3_pass`."""
         device, uploads, materials = self._device, self._uploads, self._graph.materials
         known, version = self._tables.get((flags, state)), (materials.pipelines.version, device.programs.era)
-        if known is None or known[0] != version:
+        if known is None or known.version != version:
             if len(self._tables) > _TABLES_KEPT:
                 self._tables.clear()
             table = np.zeros(drawing.KINDS * materials.pipelines.slots.end, drawing.PROGRAM)
-            known = self._tables[flags, state] = (version, table, {})
-        _, programs, timed = known
-        for place, program in timed.items():
-            if place // drawing.KINDS in materials.pipelines.keys:
-                program["e3_time"].value = time
+            known = self._tables[flags, state] = _Table(version, table, {}, {})
+        _, programs, times, passes = known
+        if times or passes:
+            used = set(draws[:, queues.PIPELINE].tolist())
+            for uniforms, data in ((times, struct.pack("f", time)), (passes, values)):
+                for place, uniform in uniforms.items():
+                    if place // drawing.KINDS in used:
+                        uniform.write(data)
         tables, done = (programs, uploads.map_sets, uploads.geometries), 0
         while (done := drawing.issue_draws(device.calls, draws, done, *tables)) < len(draws):
             mesh, pipeline, textures = draws[done, queues.DRAW_MESH : queues.MIRRORED].tolist()
@@ -82,8 +97,10 @@ class Painter:
                 if kind in _FRAMES and "e3_object_from_tangent" in materials.pipelines.keys[pipeline].code.mentions:
                     own |= {_FRAMES[kind]}
                 program, programs[place] = self._program(materials.pipelines.keys[pipeline], own, state)
-                if program.get("e3_time", None) is not None:
-                    timed[place], program["e3_time"].value = program, time
+                for name, uniforms, data in (("e3_time", times, struct.pack("f", time)), ("e3_pass", passes, values)):
+                    if (uniform := program.get(name, None)) is not None:
+                        uniforms[place] = uniform
+                        uniform.write(data)
             if not uploads.map_sets[textures]["ready"]:
                 uploads.prepare_maps(textures, materials.texture_sets.keys[textures])
         device.gl.depth_range(0, 1)
@@ -92,7 +109,7 @@ class Painter:
         gl = self._device.gl
         self._atlas.bind()
         gl.switch(raw.CULL_FACE, False)
-        has_samples = gl.integers(raw.SAMPLES)[0] > 1
+        has_samples = self._device.samples > 1
         # Mesa skips alpha-to-one for a shader that writes depth. This keeps an opaque picture opaque all the same.
         gl.blend(has_samples)
         gl.glBlendFuncSeparate(raw.ONE, raw.ZERO, raw.ONE_MINUS_DST_ALPHA, raw.ONE)
@@ -132,6 +149,4 @@ class Painter:
 
 def clip_distances(flags: Flags) -> range:
     """Those that the programs of a pass write, besides the first."""
-    return range(
-        raw.CLIP_DISTANCE0 + 1, raw.CLIP_DISTANCE0 + (8 if "CLIPPED" in flags else 1 + ("VIEW_CLIPPED" in flags))
-    )
+    return range(raw.CLIP_DISTANCE0 + 1, raw.CLIP_DISTANCE0 + clip_distance_count(flags))

@@ -1,6 +1,7 @@
 """Drawing the passes that techniques ask for over their subtrees."""
 
 import math
+import struct
 from collections.abc import Hashable
 from ctypes import byref, c_int
 from typing import NamedTuple
@@ -9,7 +10,6 @@ from esper3d.components import Material, Pass
 from esper3d.components.checks import Array
 from esper3d.engine.gl import raw
 from esper3d.engine.gl.device import Device, Target
-from esper3d.engine.gl.instances import ViewCopy
 from esper3d.engine.gl.painter import Painter, PassState
 from esper3d.engine.gl.programs import DEPTHS_UNIT, Flags
 from esper3d.engine.kernels.queues import PIPELINE, TEXTURES
@@ -51,7 +51,7 @@ class Passes:
         draws[:, PIPELINE], draws[:, TEXTURES] = materials.table.columns.state[slot].item()[:2]
         return Due(how, draws, slot, group)
 
-    def draw(self, passes: list[Due], copy: ViewCopy, shot: Shot, flags: Flags, target: Target) -> None:
+    def draw(self, passes: list[Due], shot: Shot, flags: Flags, target: Target) -> None:
         gl, era = self._gl, -1
         if any(_could_show_through(each.how) for each in passes):
             gl.bind(self._device.copy_of_depth(target), DEPTHS_UNIT)
@@ -61,16 +61,16 @@ class Passes:
                     era = each.group // _STENCIL_VALUES
                     gl.glClearBufferiv(raw.STENCIL, 0, byref(c_int(0)))
                 try:
-                    self._draw(each, copy, shot, flags - {"DETAILED", "SOME_UNSHOWN"})
+                    self._draw(each, shot, flags - {"DETAILED", "SOME_UNSHOWN"})
                 finally:
                     self._set_state(_PLAIN, 0)
 
-    def _draw(self, due: Due, copy: ViewCopy, shot: Shot, flags: Flags) -> None:
+    def _draw(self, due: Due, shot: Shot, flags: Flags) -> None:
         how, (width, height) = due.how, shot.size
         # Copies a pixel apart on a ring leave no gap, even around a line.
         copies = 1 + max(4, math.ceil(2 * math.pi * how.spread)) if how.spread else 1
         spread = (2 * how.spread / width, 2 * how.spread / height, copies, how.bias)
-        copy.set_pass(how.color or (0.0,) * 4, spread, due.material)
+        values = struct.pack("12f", *(how.color or (0.0,) * 4), *spread, due.material, 0, 0, 0)
         own = {
             "PAINTED": how.color is not None,
             "OTHER_MATERIAL": how.material is not None,
@@ -80,7 +80,7 @@ class Passes:
         flags |= {"PASS", *(name for name, holds in own.items() if holds)}
         self._set_state(how, 1 + due.group % _STENCIL_VALUES)
         state = PassState(copies, how.writes_depth, None if how.faces == "own" else how.faces != "both")
-        self._painter.draw(due.draws, flags, shot.look.time, state)
+        self._painter.draw(due.draws, flags, shot.look.time, state, values)
 
     def _set_state(self, how: Pass, mark: int) -> None:
         gl = self._gl

@@ -109,8 +109,8 @@ class Programs:
     each `era`.
     """
 
-    def __init__(self, ctx: moderngl.Context, garbage: list[Any]) -> None:
-        self._ctx, self._garbage = ctx, garbage
+    def __init__(self, ctx: moderngl.Context, garbage: list[Any], driver_flags: Flags) -> None:
+        self._ctx, self._garbage, self._driver_flags = ctx, garbage, driver_flags
         # By flags; and by source, since most flags change few programs.
         self._by_code = weakref.WeakKeyDictionary[Code, dict[Flags | str, Program]]()
         self.era, self._built = 0, 0
@@ -137,7 +137,7 @@ class Programs:
                 code = built_in.tile_code(pipeline.recipe)
             elif pipeline.recipe is not None and "IMPOSTOR" in flags:
                 code, samplers = built_in.impostor_code(pipeline.recipe), TILE_LAYERS
-            stages = assemble(code, flags)
+            stages = assemble(code, flags | self._driver_flags)
             if (source := text_of(stages.vertex + stages.fragment)) not in known:
                 known[source] = self._build(stages, samplers)
                 self._built += 1

@@ -1,11 +1,13 @@
 """Direct OpenGL calls, for the state that moderngl can neither read nor set without changing its own records."""
 
 import ctypes
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import moderngl
+
+from esper3d.engine.gl.ownership import Destination, Ownership
 
 DEPTH_TEST, CULL_FACE, SCISSOR_TEST, CLIP_DISTANCE0 = 0x0B71, 0x0B44, 0x0C11, 0x3000
 STENCIL_TEST, DEPTH_CLAMP, LINE, FILL = 0x0B90, 0x864F, 0x1B01, 0x1B02
@@ -20,6 +22,7 @@ TEXTURE0, TEXTURE_2D, TEXTURE_CUBE_MAP, TEXTURE_2D_MULTISAMPLE = 0x84C0, 0x0DE1,
 TEXTURE_WRAP_S, TEXTURE_WRAP_T, SRGB8_ALPHA8 = 0x2802, 0x2803, 0x8C43
 WRAPS = {"repeat": 0x2901, "clamp": 0x812F, "mirror": 0x8370}
 SAMPLES, MAX_TEXTURE_SIZE, MAX_COLOR_TEXTURE_SAMPLES, MAX_DEPTH_TEXTURE_SAMPLES = 0x80A9, 0x0D33, 0x910E, 0x910F
+MAX_CUBE_MAP_SIZE, MAX_VIEWPORT_SIZE, PACK_ALIGNMENT, OUT_OF_MEMORY = 0x851C, 0x0D3A, 0x0D05, 0x0505
 TEXTURE_UNITS = 6  # that every draw borrows; the last is where moderngl binds a texture to fill it
 
 _UNIFORM_BUFFER, _UNIFORM_BUFFER_BINDING, _UNIFORM_BUFFER_START, _UNIFORM_BUFFER_SIZE = 0x8A11, 0x8A28, 0x8A29, 0x8A2A
@@ -74,7 +77,7 @@ _SETTINGS: tuple[tuple[str, tuple[int, ...], dict[int, int], tuple[int, ...] | N
     ("glBindBuffer", (_UNIFORM_BUFFER,), {_UNIFORM_BUFFER_BINDING: 1}, None),
     ("glBindBuffer", (0x88EB,), {0x88ED: 1}, (0,)),  # pixel pack
     ("glBindBuffer", (0x88EC,), {0x88EF: 1}, (0,)),  # pixel unpack
-    *(("glPixelStorei", (name,), {name: 1}, None) for name in (0x0CF5, 0x0D05)),  # alignments
+    *(("glPixelStorei", (name,), {name: 1}, None) for name in (0x0CF5, PACK_ALIGNMENT)),  # alignments
     *(("glPixelStorei", (name,), {name: 1}, (0,)) for name in _PIXEL_LAYOUT),
     ("glActiveTexture", (), {_ACTIVE_TEXTURE: 1}, None),
 )
@@ -87,7 +90,14 @@ _STENCIL_STATE = {
 _SWITCHED_IN_DRAWING = {CULL_FACE, SCISSOR_TEST, CLIP_DISTANCE0, ALPHA_TO_COVERAGE, ALPHA_TO_ONE}
 _SET_IN_DRAWING = {"glBlendFuncSeparate", "glDepthFunc", "glDepthMask", "glFrontFace", "glBindVertexArray"}
 # Only cdecl functions take arguments that were not declared. 64-bit Windows has no other convention.
-_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_ubyte)
+_FUNCTION, _ENUM_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_ubyte), ctypes.CFUNCTYPE(ctypes.c_uint)
+_RETURN_ENUMS = ("glCheckFramebufferStatus", "glGetError")
+_Calls = list[tuple[Callable[..., object], tuple[Any, ...]]]
+
+
+def _make(calls: _Calls) -> None:
+    for function, arguments in calls:
+        function(*arguments)
 
 
 class RawGL:
@@ -96,10 +106,17 @@ class RawGL:
     def __init__(self, ctx: moderngl.Context) -> None:
         self._ctx, self._loader = ctx, ctx.mglo._context
         self._integers = (ctypes.c_int * 4)()
+        self.framebuffer = 0  # the one that we last bound
         self._units: dict[int, list[int]] = {}  # those that are borrowed, with what was bound to them
+        self._ownership: Ownership | None = None
+        self._is_owned = False  # during this borrowing
+        # While we own the context: the calls that start drawing from any state, and those that end it.
+        self._entering: _Calls = []
+        self._leaving: _Calls = []
+        self._leaving_stencil: _Calls = []
 
     def __getattr__(self, name: str) -> Any:
-        function = _FUNCTION(self.address(name))
+        function: Any = (_ENUM_FUNCTION if name in _RETURN_ENUMS else _FUNCTION)(self.address(name))
         function.argtypes = None
         setattr(self, name, function)
         return function
@@ -125,60 +142,85 @@ class RawGL:
         self.glClearBufferfv(COLOR, 0, (ctypes.c_float * 4)(*color))
         self.glClearBufferfv(DEPTH, 0, (ctypes.c_float * 1)(1))
 
+    def bind_framebuffer(self, name: int) -> None:
+        self.framebuffer = name
+        self.glBindFramebuffer(FRAMEBUFFER, name)
+
+    def own(self) -> None:
+        """Read the state of a new window's context once, and never again until a game may have changed it."""
+        self._entering, self._leaving = self._changes(only_needed=False)
+        self._leaving_stencil, self._ownership = self._stencil_as_it_is(), Ownership(self._ctx)
+
+    def disown(self) -> None:
+        if self._ownership is not None:
+            self._ownership.end()
+
+    def destination(self) -> Destination:
+        if self._ownership is not None and self._ownership.holds():
+            return self._ownership.destination()
+        scissor_box = tuple(self.integers(SCISSOR_BOX, 4)) if self.glIsEnabled(SCISSOR_TEST) else None
+        return Destination(self.integers(DRAW_FRAMEBUFFER_BINDING)[0], tuple(self.integers(VIEWPORT, 4)), scissor_box)
+
     @contextmanager
     def borrowed(self) -> Iterator[None]:
         """Put the state that drawing depends on in a known condition, and afterwards back as it was."""
-        switches = [
-            (capability, on)
-            for capability, on in zip(_SWITCHES, map(self.glIsEnabled, _SWITCHES), strict=True)
-            if on != _SWITCHES[capability] or capability in _SWITCHED_IN_DRAWING
+        owner = self._ownership if self._ownership is not None and self._ownership.holds() else None
+        self._is_owned, self._units, self.framebuffer = owner is not None, {}, 0
+        entering, leaving = (self._entering, self._leaving) if owner else self._changes(only_needed=True)
+        with owner.exercised() if owner else nullcontext():
+            filling_unit = self._ctx.default_texture_unit
+            try:
+                _make(entering)
+                self.borrow_units(range(TEXTURE_UNITS))
+                self._ctx.default_texture_unit = TEXTURE_UNITS - 1
+                yield
+            finally:
+                self._ctx.default_texture_unit = filling_unit
+                for unit, (sampler, *textures) in self._units.items():
+                    self.glActiveTexture(TEXTURE0 + unit)
+                    if sampler:
+                        self.glBindSampler(unit, sampler)
+                    for target, texture in zip(_TEXTURE_BINDINGS, textures, strict=True):
+                        self.glBindTexture(target, texture)
+                _make(leaving)
+
+    def _changes(self, only_needed: bool) -> tuple[_Calls, _Calls]:
+        """Reads the state. Returns the calls that set it as drawing starts with it, and those that put it back."""
+        depth_range, line_width = (ctypes.c_double * 2)(), ctypes.c_float()
+        self.glGetDoublev(_DEPTH_RANGE, depth_range)
+        self.glGetFloatv(_LINE_WIDTH, ctypes.byref(line_width))
+        entering: _Calls = [(self.depth_range, (0, 1))]
+        leaving: _Calls = [
+            (self._use_if_alive, tuple(self.integers(_CURRENT_PROGRAM))),
+            (self.blend, (self.glIsEnabledi(_BLEND, 0),)),
+            (self.depth_range, tuple(depth_range)),
+            (self._restore_uniform_block, self._uniform_block()),
         ]
-        blended, (program,) = self.glIsEnabledi(_BLEND, 0), self.integers(_CURRENT_PROGRAM)
-        settings, get, found = [], self.glGetIntegerv, self._integers
+        if line_width.value != 1:
+            entering.append((self.glLineWidth, (ctypes.c_float(1),)))
+            leaving.append((self.glLineWidth, (line_width,)))
+        get, found = self.glGetIntegerv, self._integers
         for setter, leading, queries, initial in _SETTINGS:
             values = []
             for query, count in queries.items():
                 get(query, found)
                 values += found[:count]
-            if initial is not None and tuple(values) != initial:
-                getattr(self, setter)(*leading, *initial)
-            elif initial is not None and setter not in _SET_IN_DRAWING:
-                continue
-            settings.append((getattr(self, setter), (*leading, *values)))
-        self._units = {}
-        self.borrow_units(range(TEXTURE_UNITS))
-        block = self._uniform_block()
-        depth_range, line_width = (ctypes.c_double * 2)(), ctypes.c_float()
-        self.glGetFloatv(_LINE_WIDTH, ctypes.byref(line_width))
-        if line_width.value != 1:
-            self.glLineWidth(ctypes.c_float(1))
-        self.glGetDoublev(_DEPTH_RANGE, depth_range)
-        self.depth_range(0, 1)
-        for capability, on in switches:
-            if on != _SWITCHES[capability]:
-                self.switch(capability, not on)
-        filling_unit, self._ctx.default_texture_unit = self._ctx.default_texture_unit, TEXTURE_UNITS - 1
-        try:
-            yield
-        finally:
-            self._ctx.default_texture_unit = filling_unit
-            # A program that was deleted while in use is gone as soon as another is used.
-            self.glUseProgram(program if self.glIsProgram(program) else 0)
-            self.blend(blended)
-            if line_width.value != 1:
-                self.glLineWidth(line_width)
-            self.depth_range(*depth_range)
-            self._restore_uniform_block(*block)
-            for unit, (sampler, *textures) in self._units.items():
-                self.glActiveTexture(TEXTURE0 + unit)
-                if sampler:
-                    self.glBindSampler(unit, sampler)
-                for target, texture in zip(_TEXTURE_BINDINGS, textures, strict=True):
-                    self.glBindTexture(target, texture)
-            for restore, arguments in settings:
-                restore(*arguments)
-            for capability, on in switches:
-                self.switch(capability, on)
+            differs = tuple(values) != initial
+            if initial is not None and (differs or not only_needed):
+                entering.append((getattr(self, setter), (*leading, *initial)))
+            if differs or setter in _SET_IN_DRAWING:
+                leaving.append((getattr(self, setter), (*leading, *values)))
+        switches = (self.glDisable, self.glEnable)
+        for (capability, wanted), on in zip(_SWITCHES.items(), map(self.glIsEnabled, _SWITCHES), strict=True):
+            if on != wanted or not only_needed:
+                entering.append((switches[wanted], (capability,)))
+            if on != wanted or capability in _SWITCHED_IN_DRAWING:
+                leaving.append((switches[on != 0], (capability,)))
+        return entering, leaving
+
+    def _use_if_alive(self, program: int) -> None:
+        """A program that was deleted while in use is gone as soon as another is used."""
+        self.glUseProgram(program if program and self.glIsProgram(program) else 0)
 
     @contextmanager
     def switched_on(self, *capabilities: int) -> Iterator[None]:
@@ -194,19 +236,28 @@ class RawGL:
     @contextmanager
     def borrowed_stencil(self) -> Iterator[None]:
         """Few pictures need it, so `borrowed` leaves it out."""
-        saved = {side: [self.integers(query)[0] for query in queries] for side, queries in _STENCIL_STATE.items()}
+        leaving = self._leaving_stencil if self._is_owned else self._stencil_as_it_is()
         try:
             self.glStencilMask(0xFF)
             yield
         finally:
-            for side, values in saved.items():
-                self.glStencilFuncSeparate(side, *values[:3])
-                self.glStencilOpSeparate(side, *values[3:6])
-                self.glStencilMaskSeparate(side, values[6])
+            _make(leaving)
+
+    def _stencil_as_it_is(self) -> _Calls:
+        calls: _Calls = []
+        for side, queries in _STENCIL_STATE.items():
+            values = [self.integers(query)[0] for query in queries]
+            calls += [
+                (self.glStencilFuncSeparate, (side, *values[:3])),
+                (self.glStencilOpSeparate, (side, *values[3:6])),
+                (self.glStencilMaskSeparate, (side, values[6])),
+            ]
+        return calls
 
     def bind(self, texture: Any, unit: int) -> None:
         """To a unit that is borrowed for it."""
-        self.borrow_units((unit,))
+        if unit not in self._units:
+            self.borrow_units((unit,))
         texture.use(unit)
 
     def borrow_units(self, units: Iterable[int]) -> None:
@@ -216,6 +267,9 @@ class RawGL:
                 self._units[unit] = self._borrow_unit(unit)
 
     def _borrow_unit(self, unit: int) -> list[int]:
+        if self._is_owned:
+            self.glBindSampler(unit, 0)
+            return [0] * (1 + len(_TEXTURE_BINDINGS))
         self.glActiveTexture(TEXTURE0 + unit)
         bound, get, found = [], self.glGetIntegerv, self._integers
         for query in (_SAMPLER_BINDING, *_TEXTURE_BINDINGS.values()):
@@ -225,12 +279,12 @@ class RawGL:
             self.glBindSampler(unit, 0)
         return bound
 
-    def _uniform_block(self) -> list[int]:
+    def _uniform_block(self) -> tuple[int, ...]:
         values = []
         for query in (_UNIFORM_BUFFER_BINDING, _UNIFORM_BUFFER_START, _UNIFORM_BUFFER_SIZE):
             self.glGetIntegeri_v(query, 0, self._integers)
             values.append(self._integers[0])
-        return values
+        return tuple(values)
 
     def _restore_uniform_block(self, buffer: int, start: int, size: int) -> None:
         if buffer and size > 0:

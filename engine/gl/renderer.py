@@ -16,7 +16,9 @@ from esper3d.engine.gl.atlas import TILES_A_FRAME
 from esper3d.engine.gl.context import is_released
 from esper3d.engine.gl.device import Device
 from esper3d.engine.gl.director import Director, Holdings
+from esper3d.engine.gl.memory import room_for_snapshot
 from esper3d.engine.gl.overlays import Overlays
+from esper3d.engine.gl.ownership import Destination
 from esper3d.engine.lighting import Lighting
 from esper3d.engine.overlay import Overlay
 from esper3d.engine.techniques.registry import TechniqueRegistry
@@ -54,14 +56,21 @@ class Renderer:
         return self._thread == threading.get_ident() and not is_released(self.device.ctx)
 
     def viewport_size(self) -> tuple[int, int]:
-        _, _, width, height = self.device.gl.integers(raw.VIEWPORT, 4)
+        _, _, width, height = self.device.gl.destination().viewport
         return width, height
 
-    def draw(self, camera: int, frame: Frame | None, look: Look, overlay: Overlay | None) -> None:
-        """Draw over the bound framebuffer's viewport, within its scissor box. With no frame, only the background."""
+    def begin_draw(self, camera: int | None) -> Destination:
+        """Where the draw that follows goes. `camera` is `None` for the scene's own, whichever that is."""
+        destination = self.device.gl.destination()
+        self.device.frames.begin_turn((id(self), camera, destination))
+        return destination
+
+    def draw(
+        self, camera: int, frame: Frame | None, look: Look, overlay: Overlay | None, destination: Destination
+    ) -> None:
+        """Draw over a framebuffer's viewport, within its scissor box. With no frame, only the background."""
         gl, director, self._thread = self.device.gl, self._director, threading.get_ident()
-        (framebuffer,), viewport = gl.integers(raw.DRAW_FRAMEBUFFER_BINDING), gl.integers(raw.VIEWPORT, 4)
-        scissor_box = gl.integers(raw.SCISSOR_BOX, 4) if gl.glIsEnabled(raw.SCISSOR_TEST) else None
+        framebuffer, viewport, scissor_box = destination
         size, director.new_tiles = (viewport[2], viewport[3]), TILES_A_FRAME
         try:
             with gl.borrowed():
@@ -71,7 +80,7 @@ class Renderer:
                     picture = director.shoot(Shot(camera, frame, size, "color", look, frame.camera_row, frame.pose))
                 if overlay is not None:
                     self._overlays.draw(overlay, frame, size[1])
-                gl.glBindFramebuffer(raw.FRAMEBUFFER, framebuffer)
+                gl.bind_framebuffer(framebuffer)
                 gl.glViewport(*viewport)
                 gl.switch(raw.SCISSOR_TEST, scissor_box is not None)
                 if scissor_box is not None:
@@ -81,6 +90,13 @@ class Renderer:
             self._release_unused()
 
     def snapshot(
+        self, camera: int, frame: Frame, size: tuple[int, int], channel: str, look: Look, overlay: Overlay | None
+    ) -> Array:
+        self.device.frames.begin_turn((id(self), "snapshot"))
+        with room_for_snapshot(self.device, size, channel, look.samples):
+            return self._snapshot(camera, frame, size, channel, look, overlay)
+
+    def _snapshot(
         self, camera: int, frame: Frame, size: tuple[int, int], channel: str, look: Look, overlay: Overlay | None
     ) -> Array:
         device, is_picture, self._director.new_tiles = self.device, channel in ("color", "albedo"), sys.maxsize
@@ -97,8 +113,7 @@ class Renderer:
                     picture, target = target, device.target(size, "f1")
                     device.begin(target, (0, 0, 0, 0))
                     device.present(picture, blend=False)
-                pixels = np.empty((size[1], size[0], 4), np.uint8 if is_picture else np.float32)
-                target.framebuffer.read_into(pixels, components=4, dtype=target.color.dtype)
+                pixels = target.framebuffer.read()
         finally:
             self._release_unused()
         pixels = pixels[::-1]
@@ -111,6 +126,7 @@ class Renderer:
 
     def feed(self, camera: int, frame: Frame, size: tuple[int, int], look: Look) -> None:
         """Draw the textures of a camera that has `RenderTo`."""
+        self.device.frames.begin_turn((id(self), camera))
         try:
             with self.device.gl.borrowed():
                 self._director.feed(camera, Shot(camera, frame, size, "color", look, frame.camera_row, frame.pose))
@@ -119,7 +135,8 @@ class Renderer:
 
     def gl_texture(self, texture: RenderTexture) -> moderngl.Texture | None:
         framebuffer = self._held.uploads.rendered(texture)
-        return None if framebuffer is None else framebuffer.color_attachments[0]
+        self.device.gl.disown()  # the game may bind it
+        return None if framebuffer is None else framebuffer.color
 
     def preload(self, resources: list[Mesh | Material]) -> None:
         """Upload meshes, and materials' textures, before they are first drawn. Any that are not in use are left out."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from esper3d.engine.gl.device import Device
+from esper3d.engine.gl.framebuffers import Framebuffer
 from esper3d.engine.recent import TURNS_KEPT
 
 _LARGEST_SIDE, _CELL = 8192, 32
@@ -29,7 +30,7 @@ class ShadowAtlas:
 
     def discard(self) -> None:
         if self.framebuffer is not None:
-            self._device.garbage += (self.framebuffer, self.framebuffer.depth_attachment)
+            self._device.garbage += (self.framebuffer, self.framebuffer.depth)
         self.side, self.framebuffer, self._tiles = 0, None, {}
 
     def end_turn(self) -> None:
@@ -41,9 +42,9 @@ class ShadowAtlas:
 
     def tiles(self, sides: dict[Hashable, int]) -> dict[Hashable, Tile]:
         """For one view. Sides are powers of two, and are all halved until they fit."""
-        largest = min(_LARGEST_SIDE, self._device.largest_side)
+        largest = min(_LARGEST_SIDE, self._device.largest_target_side)
         while sum(side * side for side in sides.values()) > largest * largest:
-            sides = {key: side // 2 for key, side in sides.items()}
+            sides = {key: max(side // 2, _CELL) for key, side in sides.items()}
         self._tiles = {key: each for key, each in self._tiles.items() if sides.get(key, each.side) == each.side}
         if not self._place(sides):
             # Other views' maps stay if they were used just now, and the atlas can grow to hold them too.
@@ -80,7 +81,11 @@ class ShadowAtlas:
     def _allocate(self, side: int) -> None:
         self.discard()
         depth = self._device.ctx.depth_texture((side, side))
-        self.side, self.framebuffer = side, self._device.ctx.framebuffer(depth_attachment=depth)
+        try:
+            self.side, self.framebuffer = side, Framebuffer(self._device.gl, None, depth)
+        except MemoryError:
+            self._device.garbage.append(depth)
+            raise
 
 
 def _square(cells: Any, tile: Tile) -> Any:

@@ -56,7 +56,7 @@ class ShadowMaps:
             for each in shadow.maps:
                 self._refresh(tiles[each.key, layers], each, caster, shot, paint)
                 texels.append(self._record(tiles[each.key, layers], each, shot.frame.pose[3]))
-        self._device.gl.bind(self._atlas.framebuffer.depth_attachment, SHADOWS_UNIT)
+        self._device.gl.bind(self._atlas.framebuffer.depth, SHADOWS_UNIT)
         return np.concatenate(texels), tuple(starts)
 
     def _record(self, tile: Tile, view: Map, eye: Array) -> Array:
@@ -100,7 +100,8 @@ class ShadowMaps:
 
     def _begin(self, tile: Tile) -> None:
         gl, square = self._device.gl, (tile.x, tile.y, tile.side, tile.side)
-        gl.glBindFramebuffer(raw.FRAMEBUFFER, self._atlas.framebuffer.glo)
+        gl.bind_framebuffer(self._atlas.framebuffer.glo)
+        self._device.samples = 1
         gl.glViewport(*square)
         gl.glScissor(*square)
         gl.switch(raw.SCISSOR_TEST, True)

@@ -21,8 +21,8 @@ def uploaded(device: Device, texture: Texture, is_colour: bool, unit: int) -> An
     """A new object, bound to the unit."""
     ctx, pixels = device.ctx, texture._pixels
     size: Any = pixels.shape[texture.is_cube :][1::-1]
-    if max(size) > device.largest_side:
-        raise ValueError(f"{texture!r} is more than this OpenGL's limit of {device.largest_side} pixels a side")
+    if max(size) > (limit := device.largest_cube_side if texture.is_cube else device.largest_side):
+        raise ValueError(f"{texture!r} is more than this OpenGL's limit of {limit} pixels a side")
     settings: dict[str, Any] = {"internal_format": raw.SRGB8_ALPHA8} if is_colour else {}
     copy: Any
     if texture.is_cube:

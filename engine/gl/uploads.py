@@ -10,7 +10,8 @@ from esper3d.components import Mesh, RenderTexture, Texture
 from esper3d.components.checks import Array
 from esper3d.engine.gl import raw
 from esper3d.engine.gl.device import Device
-from esper3d.engine.gl.records import RecordTexture
+from esper3d.engine.gl.framebuffers import Framebuffer
+from esper3d.engine.gl.records import Records, RecordTexture
 from esper3d.engine.gl.textures import set_sampling, uploaded
 from esper3d.engine.kernels import drawing
 from esper3d.engine.kernels.drawing import FIRST_MAP_UNIT, GEOMETRY, MAP_SET, MAPS, MORPHS_UNIT
@@ -55,7 +56,7 @@ class Uploads:
     """An `Observer` of the graph. It must not refer to the graph, since it is what cleans up after it."""
 
     def __init__(self, device: Device) -> None:
-        self.materials, self.uniforms = RecordTexture(device), RecordTexture(device)
+        self.materials, self.uniforms = Records(device), Records(device)
         self.most_maps, self.has_deforming = 0, False  # of any set; of any mesh
         self._device = device
         self._meshes: dict[Mesh, _MeshCopy] = {}
@@ -68,9 +69,13 @@ class Uploads:
         self._rendered = weakref.WeakKeyDictionary[RenderTexture, tuple[Any, Any]]()
         self.geometries, self.map_sets = np.zeros(0, GEOMETRY), np.zeros(0, MAP_SET)  # by slot
         self._sets_seen: tuple[int, int] | None = None
+        # What changes after a frame's first draw may have been read by it, and so goes into a new object.
+        self._shape_changes, self._frame = 0, -1
+        self._shape_changes_before = self._texture_updates_before = 0
 
     def shape_changed(self, slot: int) -> None:
         self.shape_versions[slot] = self.version = self.version + 1
+        self._shape_changes += 1
         if slot < len(self.geometries):
             self.geometries[slot] = 0
 
@@ -99,7 +104,7 @@ class Uploads:
 
     def update_materials(self, materials: MaterialRegistry) -> None:
         changed, uniforms = self._changed_materials, materials.uniforms
-        if not changed and self.materials.has_room(materials.slots.end):
+        if not changed and self.materials.current.has_room(materials.slots.end):
             return
         runs = [range(slot, slot + 1) for slot in changed]
         self.materials.write_runs(materials.table.columns.factors, materials.slots.end, runs)
@@ -110,6 +115,9 @@ class Uploads:
 
     def make_room(self, shapes: int, texture_sets: int, sets_version: int) -> None:
         """Size the tables that drawing reads, and void the map sets if any may have changed."""
+        if self._frame != self._device.frames.number:
+            self._frame = self._device.frames.number
+            self._shape_changes_before, self._texture_updates_before = self._shape_changes, Texture._updates
         if len(self.geometries) < shapes:
             self.geometries = np.append(self.geometries, np.zeros(shapes, GEOMETRY))
         if self._sets_seen != (sets_version, Texture._updates):
@@ -138,16 +146,19 @@ class Uploads:
     def framebuffer_for(self, texture: RenderTexture, size: tuple[int, int]) -> Any:
         framebuffer, release = self._rendered.get(texture, _ABSENT)
         if framebuffer is None or framebuffer.size != size:
+            self._device.check_size(size)
             if release is not None:
                 release()
+                del self._rendered[texture]
                 self._sets_seen = None
             dtype = "f2" if texture.filter == "linear" else "f4"
             color = self._device.ctx.texture(size, 4, np.zeros((*size, 4), dtype), dtype=dtype)
             set_sampling(self._device, texture, color, raw.TEXTURE_UNITS - 1)
-            # This may be in mid-draw, and moderngl ends by binding the framebuffer that it last knew of.
-            (bound,) = self._device.gl.integers(raw.DRAW_FRAMEBUFFER_BINDING)
-            framebuffer = self._device.ctx.framebuffer([color])
-            self._device.gl.glBindFramebuffer(raw.FRAMEBUFFER, bound)
+            try:
+                framebuffer = Framebuffer(self._device.gl, color)
+            except MemoryError:
+                self._device.garbage.append(color)
+                raise
             release = weakref.finalize(texture, self._device.garbage.extend, (framebuffer, color))
             self._rendered[texture], release.atexit = (framebuffer, release), False
         return framebuffer
@@ -159,7 +170,7 @@ class Uploads:
         for index, (texture, is_colour) in enumerate(textures):
             pixels, copy = self._textures.get((texture, is_colour), _ABSENT)
             if isinstance(texture, RenderTexture):
-                copy = (self.rendered(texture) or self.framebuffer_for(texture, (1, 1))).color_attachments[0]
+                copy = (self.rendered(texture) or self.framebuffer_for(texture, (1, 1))).color
             elif pixels is not texture._pixels:
                 copy = self._upload_texture(texture, is_colour, FIRST_MAP_UNIT + index)
             targets[index], names[index] = raw.TEXTURE_CUBE_MAP if texture.is_cube else raw.TEXTURE_2D, copy.glo
@@ -172,12 +183,13 @@ class Uploads:
             and all(np.shape(values[name]) == np.shape(copy.values[name]) for name in names)
             and all(values[name] is copy.values[name] for name in _MORPHS)
         ):
-            for name, buffer in copy.buffers.items():
-                if values[name] is not copy.values[name]:
-                    buffer.orphan()
-                    buffer.write(values[name])
-            copy.values = values
-            return copy
+            changed = [name for name in copy.buffers if values[name] is not copy.values[name]]
+            if not changed or self._shape_changes == self._shape_changes_before:
+                for name in changed:
+                    copy.buffers[name].orphan()
+                    copy.buffers[name].write(values[name])
+                copy.values = values
+                return copy
         self.forget(mesh)
         buffers = {name: self._device.ctx.buffer(values[name]) for name in names if values[name] is not None}
         morphs = self._morphs(mesh) if mesh._deforms else None
@@ -209,12 +221,13 @@ class Uploads:
         records[0, :2], records[1:, :3] = shifts.shape[1::-1], shifts.reshape(-1, 3)
         if mesh.morph_normals is not None:
             records[1:, 4:7] = mesh.morph_normals.reshape(-1, 3)
-        texture.write_all(records)
+        texture.write(records, 0, len(records))
         return texture.texture
 
     def _upload_texture(self, texture: Texture, is_colour: bool, unit: int) -> Any:
         before, copy = self._textures.get((texture, is_colour), _ABSENT)
-        if before is not None and before.shape == texture._pixels.shape and before.ndim == 3:
+        is_unread = Texture._updates == self._texture_updates_before
+        if is_unread and before is not None and before.shape == texture._pixels.shape and before.ndim == 3:
             copy.write(texture._pixels)
             set_sampling(self._device, texture, copy, unit)
         else:

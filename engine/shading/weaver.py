@@ -1,12 +1,14 @@
 """Weaving: ordering a tree's nodes, feeding each input, and joining the bodies (section 5 of the paper)."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 from esper3d.engine.errors import ShadeError
 from esper3d.engine.kernels.drawing import MAPS
 from esper3d.engine.shading import glsl
 from esper3d.engine.shading.annotations import Declaration
 from esper3d.engine.shading.coercions import Coercion, Route, Rule, inherit
+from esper3d.engine.shading.discards import deferred
 from esper3d.engine.shading.glsl import Line, Place
 from esper3d.engine.shading.matching import Match, Value, match_inputs, route_of
 from esper3d.engine.shading.ordering import Link, parents_first
@@ -55,6 +57,7 @@ class _Weaver:
     ) -> None:
         self._scope, self._pins, self._rules = Scope([*atoms, *coercions]), pins, tuple(map(_rule, coercions))
         self._lines: list[Line] = []
+        self._body_ends: list[int] = []  # among the lines
         self._reasons: list[Reason] = []
         self._coerced: dict[tuple[str, Coercion], str] = {}
         for varying in [varying for atom in atoms for varying in self._scope.admit(atom)]:
@@ -80,7 +83,6 @@ class _Weaver:
         match = match or match_inputs(PIXEL, [_COLOR], offered, self._pins, self._rules).get("color")
         self._lines.append(Line(""))
         color, _ = self._feed(PIXEL, Definition(PIXEL, _COLOR.place), _COLOR, match, offered)
-        self._lines.append(Line(f"{_INDENT}e3_finish({color});"))
 
         scope = self._scope
         textures = [slot for slot in scope.slots if slot.type.is_texture]
@@ -96,7 +98,10 @@ class _Weaver:
                 outside.append(_declare(variable, declared.type, "", "varying", declared.place))
         unpacking = [Line(f"{_INDENT}{slot.variable} = {packing.expression(slot)};") for slot in numbers]
         samplers = tuple(slot.variable for slot in textures)
-        code = Code((*outside, *scope.routine_lines), (*unpacking, *self._lines), samplers, packing.texels)
+        steps = [self._lines[start:stop] for start, stop in pairwise([0, *self._body_ends, len(self._lines)])]
+        routines, lines = deferred(scope.routine_lines, steps)
+        ending = Line(f"{_INDENT}e3_finish({color});")
+        code = Code((*outside, *routines), (*unpacking, *lines, ending), samplers, packing.texels)
         return Woven(code, scope.slots, packing, self._reasons)
 
     def _feed(
@@ -183,6 +188,7 @@ class _Weaver:
         end = atom.body[-1].place if atom.body else atom.place
         self._lines += [Line(_INDENT + "{", atom.place), *copies]
         self._lines += [*rewritten(atom.body, variables, functions, _INDENT * 2), Line(_INDENT + "}", end)]
+        self._body_ends.append(len(self._lines))
         return outputs
 
 

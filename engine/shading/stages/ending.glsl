@@ -1,6 +1,15 @@
 // What becomes of the colour that a tree ends in.
 
 layout(location = 0) out vec4 e3_result;
+
+// A fragment that an atom has cut away runs on for its neighbours' derivatives, but through no endless loop.
+bool e3_is_cut = false;
+int e3_spare_turns = 256;
+
+bool e3_runs_on() {
+    return !e3_is_cut || e3_spare_turns-- > 0;
+}
+
 #if TILE
 uniform int e3_layer;
 uniform float e3_tile_cutoff;
@@ -28,7 +37,8 @@ bool e3_is_covered() {
 
 void e3_finish(vec4 color) {
 #if TWO_PASSES
-    if (gl_FrontFacing != (e3_draws_front == 1)) discard;
+    // Mesa's softpipe takes a true gl_FrontFacing for unequal to any other truth, so signs are compared.
+    if (e3_side * e3_drawn_side < 0.0) discard;
 #endif
 #if MANY_PLANES
     for (int plane = 6; plane < e3_planes; plane++) {
@@ -61,7 +71,7 @@ void e3_finish(vec4 color) {
 #if SHADOW_CHANNEL
     e3_result = vec4(1.0);
 #elif INSTANCE_CHANNEL
-    e3_result = vec4(e3_listed + 1);
+    e3_result = vec4(e3_instance + 1);
 #elif ENTITY_CHANNEL
     e3_result = vec4(vec3(e3_entity), 1.0);
 #elif UV_CHANNEL

@@ -16,22 +16,29 @@ layout(std140) uniform e3_Frame {
     vec3 e3_ambient_below;
     float e3_ambients_end;  // ambient lights with a scope follow the others
     vec4 e3_lights[4 * MAX_LIGHTS];
-#if ENVIRONMENT || CLUSTERED || VIEW_CLIPPED || PASS
+#if ENVIRONMENT || CLUSTERED || VIEW_CLIPPED
     mat3 e3_environment_from_world;
     vec4 e3_environment_color;
     vec4 e3_grid;  // of the lights' cells: columns, rows, slices, and its first texel
     vec4 e3_slicing;  // from depth, or in perspective its logarithm, to a slice: scale and offset
     vec4 e3_view_plane;
-    vec4 e3_paint;
-    vec4 e3_spread;  // of a pass: its radius across and up in clip space, its copies, and its bias
-    vec4 e3_pass_material;
 #endif
 };
 
 uniform float e3_time;
 
+// A technique's pass: its colour, its spread and its material. The block cannot hold what changes between draws.
+uniform mat3x4 e3_pass;
+vec4 e3_paint = e3_pass[0];
+// The radius across and up in clip space, the number of copies, and the bias.
+vec4 e3_spread = e3_pass[1];
+
 ivec2 e3_record(int index, int texels) {
+#if SHORT_ROWS
+    return ivec2(index % RECORDS_A_SHORT_ROW * texels, index / RECORDS_A_SHORT_ROW);
+#else
     return ivec2(index % RECORDS_A_ROW * texels, index / RECORDS_A_ROW);
+#endif
 }
 
 uniform sampler2D e3_values;

@@ -15,7 +15,7 @@ layout(location = 5) in vec2 e3_in_second_uv;
 #if TILE
 // A tile holds what the mesh and its textures give. A material's factors and the lights are applied when it is drawn.
 uniform int e3_bin;
-int e3_instance = 0;
+flat out int e3_instance = 0;
 vec4 e3_x_material = vec4(1.0, 0.0, 0.0, 0.0);
 vec4 e3_y_handedness = vec4(0.0, 1.0, 0.0, 1.0);
 vec4 e3_z_share = vec4(0.0, 0.0, 1.0, 0.0);
@@ -30,12 +30,12 @@ uniform sampler2D e3_instances;
 uniform sampler2D e3_materials;
 uniform int e3_first_instance;
 #if PASS
-int e3_instance = int(e3_fetch_extra(e3_first_instance + gl_InstanceID / int(e3_spread.z)).x);
+flat out int e3_instance = int(e3_fetch_extra(e3_first_instance + gl_InstanceID / int(e3_spread.z)).x);
 #elif TWO_PASSES
-int e3_instance = e3_first_instance + gl_InstanceID / 2;
-flat out int e3_draws_front = gl_InstanceID % 2;
+flat out int e3_instance = e3_first_instance + gl_InstanceID / 2;
+flat out float e3_drawn_side = float(gl_InstanceID % 2) * 2.0 - 1.0;
 #else
-int e3_instance = e3_first_instance + gl_InstanceID;
+flat out int e3_instance = e3_first_instance + gl_InstanceID;
 #endif
 ivec2 e3_at = e3_record(e3_instance, 4);
 vec4 e3_x_material = texelFetch(e3_instances, e3_at, 0);
@@ -45,7 +45,7 @@ vec4 e3_origin_tile = texelFetch(e3_instances, e3_at + ivec2(3, 0), 0);
 
 vec4 e3_material(int texel) {
 #if OTHER_MATERIAL
-    return texelFetch(e3_materials, e3_record(int(e3_pass_material.x), 3) + ivec2(texel, 0), 0);
+    return texelFetch(e3_materials, e3_record(int(e3_pass[2].x), 3) + ivec2(texel, 0), 0);
 #else
     return texelFetch(e3_materials, e3_record(int(e3_x_material.w), 3) + ivec2(texel, 0), 0);
 #endif
@@ -98,4 +98,3 @@ flat out vec4 e3_emissive_cutoff = e3_material(1);
 // Metallic, roughness, alpha, and whether there is a surface to light.
 flat out vec4 e3_factors = vec4(e3_material_rest.xy, e3_material_color.a, e3_in_normal.w);
 flat out int e3_first_value = int(e3_material_rest.z);
-flat out int e3_listed = e3_instance;
