@@ -72,7 +72,11 @@ class EnvironmentMap:
         return draw
 
     def _fill(self, cube: moderngl.TextureCube, level: int, draw: Callable[[Array], object]) -> None:
+        gl, unit = self._device.gl, raw.TEXTURE_UNITS - 1
         for face, axes in enumerate(CUBE_AXES):
+            # A driver may take a texture that is bound during a draw as read by it.
+            gl.glActiveTexture(raw.TEXTURE0 + unit)
+            gl.glBindTexture(raw.TEXTURE_CUBE_MAP, 0)
             draw(axes)
-            cube.use(raw.TEXTURE_UNITS - 1)
-            self._device.gl.glCopyTexSubImage2D(_FIRST_FACE + face, level, 0, 0, 0, 0, SIDE >> level, SIDE >> level)
+            cube.use(unit)
+            gl.glCopyTexSubImage2D(_FIRST_FACE + face, level, 0, 0, 0, 0, SIDE >> level, SIDE >> level)

@@ -29,11 +29,11 @@ class Framebuffer:
         if color is None:  # before OpenGL 4.1, neither may name a buffer that is missing
             gl.glDrawBuffer(_NONE)
             gl.glReadBuffer(_NONE)
-        is_complete = gl.glCheckFramebufferStatus(raw.FRAMEBUFFER) == _COMPLETE
+        status = gl.glCheckFramebufferStatus(raw.FRAMEBUFFER)
         gl.bind_framebuffer(bound)
-        if not is_complete:  # all our formats are required ones, so a texture got no storage
+        if status != _COMPLETE:  # all our formats are required ones, so a texture got no storage
             self.release()
-            raise MemoryError(f"OpenGL has no room for a target of {self.size[0]} x {self.size[1]} pixels")
+            raise MemoryError(f"OpenGL has no room for a target of size {self.size} (framebuffer status {status:#x})")
 
     def read(self) -> Array:
         """Its colours as bytes if it holds bytes, or else as floats; bottom row first."""

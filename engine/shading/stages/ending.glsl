@@ -37,7 +37,7 @@ bool e3_is_covered() {
 
 void e3_finish(vec4 color) {
 #if TWO_PASSES
-    // Mesa's softpipe takes a true gl_FrontFacing for unequal to any other truth, so signs are compared.
+    // On Mesa's softpipe a true gl_FrontFacing does not equal `true`, so signs are compared.
     if (e3_side * e3_drawn_side < 0.0) discard;
 #endif
 #if MANY_PLANES
