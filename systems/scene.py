@@ -12,7 +12,7 @@ from esper3d.components import Mesh, Proxy
 from esper3d.components.checks import Array, VectorLike, flag, read_only
 from esper3d.engine import paths
 from esper3d.engine.visibility.pvs import PVS
-from esper3d.systems import baking, bulk, exporting, proxies, query_input
+from esper3d.systems import baking, bulk, exporting, forks, proxies, query_input
 from esper3d.systems.clock import Clock
 from esper3d.systems.errors import SceneError
 from esper3d.systems.loop import WindowLoop
@@ -20,6 +20,8 @@ from esper3d.systems.open_graph import OpenGraph
 from esper3d.systems.queries import Queries
 from esper3d.systems.steps import Size, Steps
 from esper3d.systems.streaming import Streaming
+
+forks.guard_scenes_against_forks()
 
 
 class Scene(Queries, OpenGraph, WindowLoop):

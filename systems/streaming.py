@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from esper3d.engine.frame import Frame
 from esper3d.engine.gl.renderer import Renderer
 from esper3d.engine.kernels.layout import STREAMS
 from esper3d.engine.lens import Lens
-from esper3d.systems.content import Content, fetch
+from esper3d.systems.content import Content, Loader
 from esper3d.systems.steps import Size, Steps, entity_id
 
 _LOADS_AT_ONCE = 2
@@ -50,7 +50,7 @@ class Streaming:
         self._failed: set[int] = set()
         self._loading: dict[int, Future[Content]] = {}
         self._residents: dict[int, _Resident] = {}
-        self._worker = ThreadPoolExecutor(1, "esper3d-stream")
+        self._loader = Loader()
         self._generation, self._turn = self._mirror.generation, 0
         self._settled_for: Frame | None = None
 
@@ -103,6 +103,8 @@ class Streaming:
             self._tick(camera, size, renderer)
 
     def _tick(self, camera: int | None, size: Size, renderer: Renderer | None) -> None:
+        if self._loader.is_left_behind:  # its loads will never end, so they are asked for again
+            self._loader, self._loading, self._settled_for = Loader(), {}, None
         self._steps.sync()
         self._take_arrivals()
         frame = None if camera is None else self._steps.cull(camera, size)
@@ -191,7 +193,7 @@ class Streaming:
             order = self._eviction_order(wants)
             for entity in sorted(missing, key=wants.__getitem__):
                 if len(self._loading) < _LOADS_AT_ONCE and self._victims(entity, wants, order) is not None:
-                    self._loading[entity] = self._worker.submit(fetch, self._mirror.rare[Streamed][entity].source)
+                    self._loading[entity] = self._loader.submit(self._mirror.rare[Streamed][entity].source)
 
     def _admit(self, entity: int, wants: dict[int, _Want]) -> str | None:
         """Returns what went wrong, if anything did."""

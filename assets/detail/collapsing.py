@@ -9,9 +9,10 @@ from esper3d.assets.detail.surface import Surface, edge_keys, has_three_corners,
 from esper3d.assets.runs import distinct_rows
 from esper3d.components.checks import Array
 from esper3d.components.vectors import units
+from esper3d.engine.forks import awaited_by_forks
 
 # The library keeps its mesh in globals.
-_LOCK = threading.Lock()
+_LOCK = awaited_by_forks(threading.Lock())
 # Its thresholds are absolute. With edges of about this length, they rise from a hair's breadth to several edges.
 _EDGE = 30.0
 # Where more of the edges than this are seams, holding them all would cost the shape too much.

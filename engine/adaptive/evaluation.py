@@ -13,12 +13,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from esper3d.engine.forks import awaited_by_forks
+
 # Functions that read one another may nest this deep. Deeper ones are broken off, and started again afterwards.
 _DEEPEST, _DEEPEST_RESTART = 24, 16
 _PLAIN = (type(None), int, float, complex, str, bytes, enum.Enum, np.number, np.bool_)
 _RETIRED, _CLEAN, _DOUBTED, _DIRTY, _BROKEN_OFF = range(5)
 
-LOCK = threading.RLock()
+LOCK = awaited_by_forks(threading.RLock(), patience=5)
 
 
 class Outside(Protocol):
