@@ -15,8 +15,10 @@ from esper3d.components.checks import flag
 from esper3d.engine.errors import DisplayError
 from esper3d.engine.gl.context import default_context_kept, egl_is_current, no_opengl
 from esper3d.engine.gl.device import Device
+from esper3d.engine.gl.raw import READ_FRAMEBUFFER
 
 _BUTTONS = ("left", "right", "middle")
+_RGBA, _UNSIGNED_BYTE = 0x1908, 0x1401
 
 
 def _address(handle: Any) -> int | None:
@@ -222,9 +224,14 @@ class Window:
 
     def _pixels(self) -> Image.Image:
         """What has been drawn, before it is shown."""
-        size, screen = self._framebuffer_size, self._ctx.screen
+        size, gl = self._framebuffer_size, Device.of(self._ctx).gl
+        pixels = ctypes.create_string_buffer(4 * size[0] * size[1])
         self._make_current()
-        return Image.frombytes("RGB", size, screen.read((0, 0, *size))).transpose(Image.Transpose.FLIP_TOP_BOTTOM)
+        # moderngl's `read` selects a colour attachment, which is a GL error in a window.
+        gl.glBindFramebuffer(READ_FRAMEBUFFER, 0)
+        gl.glReadPixels(0, 0, *size, _RGBA, _UNSIGNED_BYTE, pixels)
+        gl.glBindFramebuffer(READ_FRAMEBUFFER, self._ctx.fbo.glo)
+        return Image.frombytes("RGB", size, pixels.raw, "raw", "RGBX", 0, -1)  # bottom row first
 
     def _show(self, read_out: str) -> None:
         self._glfw.swap_buffers(self._handle)

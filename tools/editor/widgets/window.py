@@ -84,9 +84,7 @@ class Editor:
     def picture(self) -> Array:
         """The window as RGB bytes, top row first."""
         self._draw()
-        width, height = self._window.framebuffer_size
-        pixels = self._window._ctx.screen.read((0, 0, width, height))
-        return np.frombuffer(pixels, np.uint8).reshape(height, width, 3)[::-1]
+        return np.asarray(self._window._pixels())
 
     def _draw(self) -> None:
         window, desk = self._window, self.desk
