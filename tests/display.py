@@ -3,12 +3,24 @@
 import os
 import select
 import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from tests.external import require_program
 
 _PATIENCE = 60  # seconds
+
+
+@contextmanager
+def screen() -> Iterator[dict[str, str]]:
+    """The environment for a process that opens a window: on a virtual display on Linux, and elsewhere the desktop."""
+    if sys.platform != "linux":
+        yield dict(os.environ)
+        return
+    with virtual_display() as display:
+        others = {name: value for name, value in os.environ.items() if name != "WAYLAND_DISPLAY"}
+        yield others | {"DISPLAY": display, "XDG_SESSION_TYPE": "x11"}
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """Every Python block in the manual runs, each in a fresh world."""
 
-import os
 import re
 import subprocess
 import sys
@@ -8,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.display import virtual_display
+from tests.display import screen
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,9 +29,9 @@ def test_a_code_block_runs(code, tmp_path, monkeypatch):
     if ".run(" not in code and "moderngl" not in code:
         exec(code, {"__name__": "__main__"})
         return
-    with virtual_display() as display:
+    with screen() as environment:
         command = [sys.executable, "-W", "error", "-c", THREE_FRAMES + code]
-        done = subprocess.run(command, env=os.environ | {"DISPLAY": display}, capture_output=True, text=True)
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
 

@@ -1,12 +1,12 @@
 """Containers, encodings and URIs."""
 
-import os
 import socket
 from urllib.parse import quote
 
 import pytest
 
 from esper3d.assets import AssetError, load
+from tests.external import make_link
 from tests.gltf_builder import Gltf, data_uri, load_bytes, one_of_everything, png
 
 BOUNDS = [[1, 2, 3], [3, 6, 4]]
@@ -62,9 +62,7 @@ def test_a_uri_cannot_leave_the_models_folder(tmp_path, uri):
     folder = tmp_path / "model"
     folder.mkdir()
     if uri.startswith("link"):
-        if os.name == "nt":
-            pytest.skip("making a link needs a privilege on Windows")
-        (folder / "link").symlink_to(tmp_path)
+        make_link(folder / "link", tmp_path)
     file = Gltf()
     file.show_textured(file.texture(uri.format(folder=tmp_path, name="a.png")))
     (tmp_path / "a.png").write_bytes(png())

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from esper3d.components import Material, Queue
+from tests.external import make_link
 from tests.obj_files import CORNERS, TRIANGLE, load_obj, load_painted, write, write_image
 
 RED = [[[255, 0, 0, 255]]]
@@ -132,8 +133,9 @@ def test_a_texture_outside_the_folder_is_not_read(tmp_path, written):
     write_image(tmp_path / "secret.png")
     folder = tmp_path / "model"
     folder.mkdir()
-    (folder / "link.png").symlink_to(tmp_path / "secret.png")
-    (folder / "up").symlink_to(tmp_path)
+    if written.startswith(("link", "up")):
+        make_link(folder / "link.png", tmp_path / "secret.png")
+        make_link(folder / "up", tmp_path)
     with pytest.warns(UserWarning, match="outside the model's folder"):
         assert load_painted(folder, "map_Kd " + written.format(outside=tmp_path)).textures == ()
 
