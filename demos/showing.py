@@ -2,7 +2,6 @@
 
 import io
 import os
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 
@@ -53,7 +52,7 @@ def save_picture(scene: Scene, path: Path, size: Size = DEFAULT_SIZE) -> None:
 def save_image(image: Image.Image, path: Path) -> None:
     file_format, encoded = picture_format(path), io.BytesIO()
     image.convert("RGB").save(encoded, file_format, quality=85)
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    draft = path.with_name(f".{os.urandom(3).hex()}.tmp")  # short enough for the deepest folder that Windows allows
     try:
         file = draft.open("xb")
         try:

@@ -1,7 +1,6 @@
 """Reading a whole scene for a back end that writes a file."""
 
 import os
-import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -30,6 +29,7 @@ from esper3d.components.techniques.setups import plane_in_world
 from esper3d.components.vectors import units
 from esper3d.engine import lighting, paths
 from esper3d.engine.errors import HandlerError
+from esper3d.engine.files import scratch_folder
 from esper3d.engine.handlers.lookup import Lookup, Scope
 from esper3d.engine.kernels import frustum
 from esper3d.engine.kernels.layout import BACKGROUND, HIDDEN, OVERRIDDEN, TURNS
@@ -56,8 +56,8 @@ def export(steps: Steps, camera: int, path: Any, size: Size, look: Look) -> None
 
 def render_with(steps: Steps, name: str, camera: int, size: Size, look: Look) -> Array:
     renderer = running.renderer_named(name)
-    with tempfile.TemporaryDirectory(prefix="esper3d-") as folder:
-        export(steps, camera, path := Path(folder, f"scene{renderer.suffix}"), size, look)
+    with scratch_folder() as folder:
+        export(steps, camera, path := folder / f"scene{renderer.suffix}", size, look)
         return renderer.run(path, size, look.samples)
 
 

@@ -4,6 +4,7 @@ import json
 import os
 import random
 import shutil
+import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -75,6 +76,16 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match=r"tree\.json: cannot be written: No space"):
         ShadeTree(["Phong"]).save(path)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_reading_a_small_file_does_not_allocate_the_size_limit():
+    ShadeTree.load(STORED)
+    tracemalloc.start()
+    try:
+        ShadeTree.load(STORED)
+        assert tracemalloc.get_traced_memory()[1] < 4_000_000
+    finally:
+        tracemalloc.stop()
 
 
 def grey(value, output="c"):

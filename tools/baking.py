@@ -1,9 +1,8 @@
 """The work of `esper3d bake`."""
 
 import os
+import re
 import shlex
-import subprocess
-import tempfile
 from pathlib import Path
 
 import esper
@@ -11,6 +10,7 @@ import esper
 from esper3d.components import Mesh
 from esper3d.components.checks import Array
 from esper3d.engine import PVS
+from esper3d.engine.files import check_writable
 from esper3d.engine.visibility.plan import HOLES_A_CELL, usual_cell_size
 from esper3d.systems import Scene, SceneError
 
@@ -26,7 +26,7 @@ def checked_output(file: Path, output: Path | None) -> Path:
     if output.is_dir():
         raise OSError(f"{output}: cannot be written: it is a folder")
     try:
-        tempfile.TemporaryFile(dir=output.parent).close()
+        check_writable(output.parent)
     except OSError as error:
         raise OSError(f"{output}: cannot be written: {error.strerror}") from None
     return output
@@ -53,4 +53,9 @@ def view_command(file: Path, pvs: Path, chunk: float | None, scale: float | None
     for option, value in (("--chunk", chunk), ("--scale", scale)):
         if value is not None:
             words += option, repr(value).removesuffix(".0")
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return " ".join(map(_quoted_for_windows if os.name == "nt" else shlex.quote, words))
+
+
+def _quoted_for_windows(word: str) -> str:
+    """`subprocess.list2cmdline` would leave the & of R&D.glb for the shell to act on. No file's name has a quote."""
+    return word if re.fullmatch(r"[\w.:\\/+-]+", word) else f'"{word}"'

@@ -15,7 +15,7 @@ from esper3d.assets.files import read_file
 from esper3d.components import LOD, Mesh
 from esper3d.components.checks import Array
 from esper3d.components.detail import Level
-from esper3d.engine.files import write_atomically
+from esper3d.engine.files import extended_length, write_atomically
 
 # Raise it when the format changes, or when older levels should give way to better ones.
 _VERSION = b"esper3d levels 1"
@@ -37,7 +37,7 @@ class Entry:
             digest.update(f"{name}{array.shape}".encode())
             digest.update(array.tobytes())
         self._mesh, self._key = mesh, digest.digest()
-        self._path = folder / f"{digest.hexdigest()[:32]}.lod"
+        self._folder, self._path = folder, extended_length(folder / f"{digest.hexdigest()[:32]}.lod")
 
     def read(self) -> list[Level] | None:
         """`None` if the entry is absent, damaged, or made for something else."""
@@ -59,10 +59,10 @@ class Entry:
         arrays: dict[str, Any] = {"errors": np.array([level.error for level in levels])}
         for index, level in enumerate(levels):
             arrays |= {f"{name}{index}": array for name, array in arrays_of(level.mesh).items()}
-        body, folder = io.BytesIO(), self._path.parent
+        body, folder = io.BytesIO(), self._folder
         np.savez(body, **arrays)
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            self._path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(self._path, self._checksum(body.getvalue()) + body.getvalue())
         except (OSError, ValueError) as error:
             if folder not in _warned_of:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from esper3d.components.handlers import GLTF, POVRAY, RADIANCE, RENDERMAN
-from esper3d.engine.files import write_together
+from esper3d.engine.files import extended_length, write_together
 from esper3d.engine.offline import gltf, povray, radiance, renderman
 from esper3d.engine.offline.stage import Item, Stage, Written
 
@@ -34,15 +34,27 @@ def save(written: Written, path: Path) -> None:
     """The files are replaced together, and the main one last, so that all it names is there."""
     if path.is_dir() or not path.parent.is_dir():
         raise OSError(f"{path}: cannot be written: {'it is a folder' if path.is_dir() else 'there is no such folder'}")
-    shared = {path.parent / name: content for name, content in written.shared.items()}
+    shared = {extended_length(path.parent / name): content for name, content in written.shared.items()}
+    # On Windows, one that the renderer of an earlier export has open could not be replaced.
+    shared = {each: content for each, content in shared.items() if not _holds(each, content)}
     companions = {path.with_suffix(suffix): content for suffix, content in written.companions.items()}
     new_folders = {each.parent for each in shared if not each.parent.is_dir()}
     try:
         for folder in new_folders:
-            folder.mkdir(exist_ok=True)
+            try:
+                folder.mkdir(exist_ok=True)
+            except OSError as error:
+                raise type(error)(f"{path}: cannot be written: {folder.name}: {error.strerror}") from None
         write_together(shared | companions | {path: written.content})
     except BaseException:
         for folder in new_folders:
             with suppress(OSError):
                 folder.rmdir()
         raise
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    try:
+        return path.stat().st_size == len(content) and path.read_bytes() == content
+    except OSError:
+        return False
