@@ -309,7 +309,8 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: _report("warning", message)
         try:
-            app(arguments, prog_name="esper3d")
+            # Left to find them itself, typer on Windows takes out[1].png for a pattern that means out1.png.
+            app(sys.argv[1:] if arguments is None else arguments, prog_name="esper3d")
         except Exception as error:
             from esper3d.engine import DisplayError
 
