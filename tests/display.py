@@ -7,7 +7,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from tests.external import require_program
+import pytest
+
+from tests.external import goes_without, require_program
 
 _PATIENCE = 60  # seconds
 
@@ -15,6 +17,8 @@ _PATIENCE = 60  # seconds
 @contextmanager
 def screen() -> Iterator[dict[str, str]]:
     """The environment for a process that opens a window: on a virtual display on Linux, and elsewhere the desktop."""
+    if goes_without("screen"):
+        pytest.skip("this machine can open no window")
     if sys.platform != "linux":
         yield dict(os.environ)
         return

@@ -45,8 +45,13 @@ def make_link(link: Path, target: Path) -> None:
         pytest.skip("this user cannot make symbolic links")
 
 
+def goes_without(name: str) -> bool:
+    """Whether this CI job has said that it lacks something: `shared`, `screen`, a program or an npm package."""
+    return name in os.environ.get("ESPER3D_TESTS_WITHOUT", "").split()
+
+
 def _absent(name: str, reason: str) -> NoReturn:
     # A skip in CI would pass for a test that ran, so a job must name each thing that it goes without.
-    if os.environ.get("CI") and name not in os.environ.get("ESPER3D_TESTS_WITHOUT", "").split():
+    if os.environ.get("CI") and not goes_without(name):
         pytest.fail(reason)
     pytest.skip(reason)

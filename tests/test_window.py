@@ -237,6 +237,7 @@ def a_key_saves_what_the_window_shows_and_overwrites_nothing():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), Driver(scene) as driver:
         for _ in range(2):
             driver.play("key", "F12")
+        assert scene.ctx.error == "GL_NO_ERROR"
         first, second = Path(folder).iterdir()
         for path in (first, second):
             np.testing.assert_array_equal(Image.open(path).convert("RGB"), scene.snapshot()[..., :3])
