@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # What the jobs share. Each sources this, and is then in the repository's root.
 set -euo pipefail
+unset PYTHONPATH  # it could stand in for the package under test
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 MESA=(libegl1 libegl-mesa0 libgl1 libgl1-mesa-dri libglx-mesa0)

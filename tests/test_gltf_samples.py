@@ -76,7 +76,7 @@ def test_the_knights_hand_is_found_in_its_own_spawn():
 )
 def test_static_geometry_agrees_with_trimesh(name):
     path = shared_path(f"data/{name}")
-    model, expected = load(path), trimesh.load_scene(path, process=False, skip_materials=True)
+    model, expected = load(path), trimesh.load(path, force="scene", process=False, skip_materials=True)
     model.spawn()
     tolerance = 1e-5 * expected.scale
     assert_allclose(model.bounds, expected.bounds, atol=tolerance)

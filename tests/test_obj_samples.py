@@ -23,7 +23,7 @@ def test_every_sample_has_the_corners_and_uvs_that_trimesh_reads():
         ours = [np.dstack([by_corner(mesh), by_corner(mesh, "uvs")]) for mesh in load(path).meshes]
         theirs = [
             np.dstack([mesh.triangles, (mesh.visual.uv * (1, -1) + (0, 1))[mesh.faces]])
-            for mesh in trimesh.load_scene(path, process=False).geometry.values()
+            for mesh in trimesh.load(path, force="scene", process=False).geometry.values()
         ]
         assert_array_equal(in_order(ours), in_order(theirs), str(path))
 

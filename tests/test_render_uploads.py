@@ -116,7 +116,7 @@ def delete_entities(entities):
 
 
 def delete_world(entities):
-    name = esper.current_world
+    name = esper.list_worlds()[-1]  # `current_world` is broken in esper 3.2
     esper.switch_world(f"{name}+")
     esper.delete_world(name)
 
