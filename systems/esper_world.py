@@ -229,5 +229,10 @@ def _hooks_work() -> bool:
     return False
 
 
+def current_world_name() -> str:
+    name: Any = esper.current_world
+    return name if isinstance(name, str) else str(name.fget())  # in esper 3.2 it is a bare property
+
+
 def watch_current_world(kinds: Sequence[type], before_removals: Callable[[], None]) -> World:
     return HookedWorld(kinds, before_removals) if _hooks_work() else PolledWorld(kinds)

@@ -12,6 +12,7 @@ from esper3d.assets import cube_map_sky
 from esper3d.components import Camera, Transform
 from esper3d.engine import Atom, ShadeError, ShadeTree
 from esper3d.engine.shading.weaver import PIXEL
+from esper3d.systems.esper_world import current_world_name
 from esper3d.tools.editor import bubbles, layout, matches, textures
 from esper3d.tools.editor.document import Document
 from esper3d.tools.editor.preview import SHAPES, Preview
@@ -374,7 +375,7 @@ def test_a_panorama_becomes_a_cube_map_the_right_way_round(tmp_path, scene):
 
 
 def test_the_preview_has_shapes_and_orbits_in_a_world_of_its_own():
-    worlds, preview = (esper.current_world, esper.list_worlds()), Preview()
+    worlds, preview = (current_world_name(), esper.list_worlds()), Preview()
     preview.show(EXAMPLES["Toon"])
     pictures = set()
     for shape in SHAPES:
@@ -385,4 +386,4 @@ def test_the_preview_has_shapes_and_orbits_in_a_world_of_its_own():
     assert len(pictures) == 2 * len(SHAPES)
     assert not esper.get_component(Camera)
     preview.close()
-    assert (esper.current_world, esper.list_worlds()) == worlds
+    assert (current_world_name(), esper.list_worlds()) == worlds

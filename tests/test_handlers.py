@@ -28,6 +28,7 @@ from esper3d.components import (
     Transform,
 )
 from esper3d.systems import SceneError, esper_world, install
+from esper3d.systems.esper_world import current_world_name
 
 add = esper.create_entity
 TRIANGLE = [(0, 0, 0), (1, 0, 0), (0, 1, 0)]
@@ -232,7 +233,7 @@ def test_instances_show_a_shape_and_follow_it(scene):
 
 
 def test_shapes_that_were_there_first_or_in_another_world_or_after_a_clearing():
-    home, tower = esper.current_world, add(Shape(Tower(1, "red")))
+    home, tower = current_world_name(), add(Shape(Tower(1, "red")))
     scene = install()
     assert top_of(scene, tower) == 1.5
     esper.add_component(tower, Shape(Tower(2, "red")))

@@ -11,6 +11,7 @@ import pytest
 from esper3d.assets import box
 from esper3d.components import Camera, Light, Material, Mesh, Texture, Transform
 from esper3d.systems import install
+from esper3d.systems.esper_world import current_world_name
 from tests.gl_tools import GL, Traffic, colors_of, game_context
 from tests.pictures import SIZE, assert_shows, flat, front_camera, quad
 
@@ -116,7 +117,7 @@ def delete_entities(entities):
 
 
 def delete_world(entities):
-    name = esper.list_worlds()[-1]  # `current_world` is broken in esper 3.2
+    name = current_world_name()
     esper.switch_world(f"{name}+")
     esper.delete_world(name)
 

@@ -13,6 +13,7 @@ from esper3d.assets import box, cone, cube_map_sky, cylinder, gradient_sky, plan
 from esper3d.components import Camera, Light, Material, Mesh, Parent, Texture, Transform
 from esper3d.engine.shading.tree import ShadeTree
 from esper3d.systems import install
+from esper3d.systems.esper_world import current_world_name
 from esper3d.tools.editor.textures import stand_in
 
 SHAPES: dict[str, Callable[[], Mesh]] = {
@@ -105,7 +106,7 @@ class Preview:
 
     @contextmanager
     def _entered(self) -> Iterator[None]:
-        before = esper.current_world
+        before = current_world_name()
         esper.switch_world(self._world)
         try:
             yield
