@@ -73,8 +73,8 @@ def test_workers_compile_the_first_picture_and_then_the_rest(tmp_path, start):
     assert game.wait() == 0
 
 
-@pytest.mark.parametrize("is_killed", [False, True], ids=["ends", "is killed"])
-def test_the_background_has_idle_priority_and_stops_when_the_game(tmp_path, start, is_killed):
+@pytest.mark.parametrize("is_killed", [False, True], ids=["exit", "kill"])
+def test_the_background_has_idle_priority_and_ends_with_the_game(tmp_path, start, is_killed):
     cache_without(tmp_path, *(job for group in CATALOG.groups[2:] for job in group))
     game = start()
     assert game.stdout.readline() == "[1] []\n"
