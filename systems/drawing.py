@@ -4,6 +4,7 @@ import moderngl
 
 from esper3d.components import Camera, RenderTexture, Text
 from esper3d.components.checks import Array, choice, refusal
+from esper3d.components.interrupts import uninterrupted
 from esper3d.components.render_texture import CHANNELS
 from esper3d.engine.frame import Frame
 from esper3d.engine.gl.context import is_released, with_headless_context
@@ -46,7 +47,7 @@ class Drawing(Appearance):
             raise SceneError("there is nothing to draw into: give install() a moderngl context, or use snapshot()")
         if is_released(self._renderer.device.ctx):
             raise SceneError("the context given to install() has been released: give install() another")
-        with self._steps.lock:
+        with self._steps.lock, uninterrupted:
             entity = self.camera if camera is None else self._camera(camera)
             destination = self._renderer.begin_draw(camera)
             if min(size := (destination.viewport[2], destination.viewport[3])) > 0:
@@ -68,7 +69,7 @@ class Drawing(Appearance):
         `ValueError`.
         """
         choice("channel", channel, CHANNELS)
-        with self._steps.lock:
+        with self._steps.lock, uninterrupted:
             entity, pixels = self._camera(camera), self._size_or_default(size)
             frame = self._steps.queue(entity, pixels)
             overlay = self._overlay(entity, frame, pixels) if channel == "color" else None
@@ -97,7 +98,7 @@ class Drawing(Appearance):
             raise refusal("texture", "a RenderTexture", texture)
         if self._renderer is None:
             raise SceneError("the scene has no context: give install() one, or use snapshot() for an array")
-        with self._steps.lock:
+        with self._steps.lock, uninterrupted:
             self._steps.sync()
             camera, size = self._steps.mirror.techniques.feeders.get(texture), self._frame_size
             if camera is not None and self._renderer.is_at_hand():

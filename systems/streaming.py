@@ -11,6 +11,7 @@ import numpy as np
 
 from esper3d.components import Hidden, Material, Mesh, Parent, Streamed
 from esper3d.components.checks import number
+from esper3d.components.interrupts import uninterrupted
 from esper3d.engine.frame import Frame
 from esper3d.engine.gl.renderer import Renderer
 from esper3d.engine.kernels.layout import STREAMS
@@ -106,10 +107,15 @@ class Streaming:
         if self._loader.is_left_behind:  # its loads will never end, so they are asked for again
             self._loader, self._loading, self._settled_for = Loader(), {}, None
         self._steps.sync()
-        self._take_arrivals()
+        if self._mirror.arrivals[Streamed] or self._generation != self._mirror.generation:
+            with uninterrupted:
+                self._take_arrivals()
         frame = None if camera is None else self._steps.cull(camera, size)
-        if frame is not None and frame is self._settled_for:
-            return
+        if frame is None or frame is not self._settled_for:
+            with uninterrupted:
+                self._load_and_evict(camera, frame, renderer)
+
+    def _load_and_evict(self, camera: int | None, frame: Frame | None, renderer: Renderer | None) -> None:
         self._turn += 1
         wants = {} if camera is None or frame is None else self._wants(camera, frame)
         for entity in self._residents.keys() & wants.keys():

@@ -103,14 +103,15 @@ class _Changes:
     def look_at_textures(self) -> None:
         if self._texture_updates != Texture._updates:
             with uninterrupted:
-                self._texture_updates = Texture._updates
-                updated = {texture for texture, pixels in self._pixels.items() if texture._pixels is not pixels}
-                self._pixels.update((texture, texture._pixels) for texture in updated)
-                for slot in {slot for texture in updated for slot in self._users.pop(texture, ())}:
-                    if (material := self._graph.materials.held.get(slot)) and not updated.isdisjoint(
-                        material._textures()
-                    ):
-                        self.material_changed(slot)
+                self._note_updated_textures()
+
+    def _note_updated_textures(self) -> None:
+        self._texture_updates = Texture._updates
+        updated = {texture for texture, pixels in self._pixels.items() if texture._pixels is not pixels}
+        self._pixels.update((texture, texture._pixels) for texture in updated)
+        for slot in {slot for texture in updated for slot in self._users.pop(texture, ())}:
+            if (material := self._graph.materials.held.get(slot)) and not updated.isdisjoint(material._textures()):
+                self.material_changed(slot)
 
 
 class Subscription:

@@ -1,6 +1,7 @@
 """Ctrl-C at any moment of a frame or a read loses no edit: the scene goes on as its undisturbed twin does."""
 
 import contextlib
+import copy
 import itertools
 import os
 import signal
@@ -54,10 +55,11 @@ def ctrl_c_at(step, only_exposed):
 
     With `only_exposed`, only the places count at which nothing holds it back, since those are where it can do harm.
     """
-    steps = [0]
+    # Python drops what the callback of a weak reference raises. numba makes up a frame for each kernel, with no name.
+    steps, skipped = [0], (__name__, "contextlib", "weakref", "_weakrefset", None)
 
     def profile(frame, event, argument):
-        if event in ("call", "c_return") and frame.f_globals["__name__"] not in (__name__, "contextlib"):
+        if event in ("call", "c_return") and frame.f_globals.get("__name__") not in skipped:
             steps[0] += not only_exposed or signal.getsignal(signal.SIGINT) is signal.default_int_handler
             if steps[0] == step:
                 sys.setprofile(None)
@@ -140,7 +142,7 @@ class Game:
             "visible": view.visible[order].tolist(),
             "translucent": view.translucent.tolist(),
             "world": sorted(view.world.round(9).tolist()),
-            "hits": hits.distances.round(6).tolist(),
+            "hits": hits.distance.round(6).tolist(),
         }
 
 
@@ -153,11 +155,11 @@ class FullGame(Game):
         esper.component_for_entity(self.camera, Camera).occlusion = True
         esper.create_entity(Transform((5, 0, 15), scale=(6, 6, 1)), cube, Occluder())
         self.lamp = Transform((0, 5, 20))
-        esper.create_entity(self.lamp, Light(kind="point", intensity=900, range=60, shadows=True))
+        esper.create_entity(self.lamp, Light.point(intensity=900, range=60, shadows=True))
         self.label = Text("0")
         esper.create_entity(self.label)
         esper.create_entity(Transform((-6, 6, 9)), cube, Billboard())
-        esper.create_entity(Transform((-9, 0, 0)), LOD([sphere(), cube], distances=[45]))
+        esper.create_entity(Transform((-9, 0, 0)), LOD([(sphere(), 0), (cube, 0.04)]))
         group = esper.create_entity(Transform((9, 9, 0)), Proxy(cube, error=0.03))
         esper.create_entity(Transform(), sphere(), Parent(group))
         self.original = Transform((0, -9, 0))
@@ -266,7 +268,7 @@ def edits(scene, entity):
     return {
         "position": lambda: setattr(transform, "position", (1, 0, -4)),
         "rotate": lambda: transform.rotate((0, 1, 0), 30),
-        "color": lambda: setattr(material, "color", "blue"),
+        "color": lambda: setattr(material, "color", (0, 0, 1, 0.5)),
         "mesh": lambda: esper.component_for_entity(entity, Mesh).update(positions=box().positions * 2),
         "bulk": lambda: setattr(scene.transforms([entity]), "position", (1, 1, -4)),
         "spawn": lambda: scene.spawn_many([(1, 1, -4), (-1, 1, -4)], box()),
@@ -276,25 +278,33 @@ def edits(scene, entity):
 
 @pytest.mark.parametrize("name", ["position", "rotate", "color", "mesh", "bulk", "spawn", "hide"])
 def test_an_edit_that_is_interrupted_shows_as_the_components_say(name):
-    for step in itertools.count(1):
-        esper.switch_world(f"edited {step}")
+    def attempt(step):
+        esper.switch_world("edited")
         scene = install()
         esper.create_entity(Transform(), Camera())
-        edit = edits(scene, esper.create_entity(Transform((0, 0, -4)), box(), Material("red")))[name]
-        scene.snapshot(size=SIZE)
+        edit = edits(scene, esper.create_entity(Transform((0, 0, -4)), box(), Material((1, 0, 0))))[name]
+        seen(scene)
         with contextlib.suppress(KeyboardInterrupt), ctrl_c_at(step, only_exposed=True) as steps:
             edit()
-        shown = scene.snapshot(size=SIZE)
+        shown = seen(scene)
         held = [esper.components_for_entity(entity) for entity, _ in sorted(esper.get_component(Transform))]
-        esper.switch_world(f"fresh {step}")
+        esper.switch_world("fresh")
         for components in held:
-            esper.create_entity(
-                *(Transform(c.position, c.rotation, c.scale) if type(c) is Transform else c for c in components)
-            )
-        assert (install().snapshot(size=SIZE) == shown).all(), step
-        if steps[0] < step:
-            break
-    assert step > 1
+            esper.create_entity(*(copy.copy(each) if type(each) is Transform else each for each in components))
+        assert seen(install()) == shown, step
+        esper.switch_world("default")
+        for world in ("edited", "fresh"):
+            esper.delete_world(world)
+        return steps[0]
+
+    def seen(scene):
+        view = scene.view()
+        boxes = [np.array(scene.bounds(entity)).tolist() for entity in sorted(view.visible.tolist())]
+        return view.opaque.tolist(), view.translucent.tolist(), view.world.tolist(), boxes
+
+    assert (count := attempt(None)) > 1
+    for step in range(1, count + 1):
+        attempt(step)
 
 
 def test_a_handler_runs_once_when_the_outermost_block_ends():

@@ -8,6 +8,7 @@ import numpy as np
 
 from esper3d.components import Transform
 from esper3d.components.checks import Array, read_only, refusal
+from esper3d.components.interrupts import uninterrupted
 from esper3d.components.rotation import compose
 from esper3d.components.tracked import Tracked
 from esper3d.engine import paths
@@ -136,10 +137,11 @@ class Facts:
         if (node := self.nodes.get(entity)) is None:
             if not self.mirror.world.exists(entity):
                 raise SceneError(f"entity {entity} does not exist", [entity])
-            self.mirror.keep_row(entity)
-            node = self.nodes[entity] = Node(self, entity, entity)
-            if entity not in self.mirror.row_of:
-                self._rowless[entity] = Source()
+            with uninterrupted:
+                self.mirror.keep_row(entity)
+                node = self.nodes[entity] = Node(self, entity, entity)
+                if entity not in self.mirror.row_of:
+                    self._rowless[entity] = Source()
         return node
 
     def node_of_row(self, row: int) -> Node:
@@ -230,6 +232,11 @@ class Facts:
 
     def poll(self) -> None:
         """Take in what the graph does not tell of by itself."""
+        if self._rowless or self._inbox or any(self._journals.values()):
+            with uninterrupted:
+                self._take_in()
+
+    def _take_in(self) -> None:
         if self._rowless:
             for entity in [entity for entity in self._rowless if not self.mirror.is_kept(entity)]:
                 self._lose(entity)
