@@ -52,7 +52,9 @@ def everything(scene):
         esper.create_entity(Transform(place), Light.point(rng.random(3), 0.5, range=1))
     esper.create_entity(Transform((0, -1, 0)), plane(30), Material(texture=(picture := Texture(rng.random((8, 8, 3))))))
     for x in (-3, 3):
-        esper.create_entity(aimed((x, 1.5, -4), (0, 1.5, 2)), box((4, 4, 0.1)), Mirror(normal=(0, 0, -1)))
+        esper.create_entity(
+            aimed((x, 1.5, -4), (0, 1.5, 2)), box((4, 4, 0.1)), Mirror(normal=(0, 0, -1), point=(0, 0, -0.05))
+        )
     esper.create_entity(aimed((4, 2, 5)), Camera(), RenderTo(feed := RenderTexture((48, 32), mipmaps=True)))
     esper.create_entity(Transform((0, 3.5, -3)), box((2, 1.5, 0.1)), Material(texture=feed, unlit=True))
     techniques = (Outline("red", 2), Outline("blue", 3), HaloedWireframe(), Highlight(), ClipPlane((1, 1, 0)))

@@ -86,7 +86,7 @@ def test_a_strict_3_3_driver_draws_the_same_shadows_and_all_else(usual, tmp_path
         scene.samples = 1
         rows, columns = np.nonzero(scene.snapshot(size=(64, 48))[..., 0] - 60.0 > strict[kind][..., 0])
         assert len(rows) > 8, kind
-        assert columns.max() < 32, kind  # the light is on the right
+        assert columns.mean() < 28, kind  # the light is on the right
 
 
 @with_mesa

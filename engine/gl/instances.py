@@ -42,6 +42,10 @@ def projections(lens: Lens) -> tuple[Array, float]:
     return np.array([clip_from_view.T, lens.for_background().clip_from_view().T]), inverse_far
 
 
+def _no_frame() -> None:
+    return None
+
+
 class ViewCopy:
     """Of the frame that a view last drew."""
 
@@ -52,7 +56,7 @@ class ViewCopy:
         self._blocks = Ring(
             device.frames, lambda: device.ctx.buffer(reserve=4 * _BLOCK_END, dynamic=True), device.garbage.append
         )
-        self.frame: Any = lambda: None  # a weak reference
+        self.frame: Any = _no_frame  # a weak reference
         self.lit: Lit | None = None
         self.shadows: ShadowRecords | None = None
         self.scopes: tuple[int, ...] = ()
@@ -80,7 +84,7 @@ class ViewCopy:
         """Send the camera and the lights."""
         if lit is self.lit and _are_alike(shadows, self.shadows):
             return
-        self.lit, self.shadows, frame, lights = lit, shadows, shot.frame, lit.lights
+        self.lit, frame, lights = None, shot.frame, lit.lights  # none until all is sent
         table, flags = [lights[lit.everywhere :].reshape(-1, 4)], set[str]()
         if shadows is not None:
             lights, flags = lights.copy(), {"SHADOWED"}
@@ -111,7 +115,7 @@ class ViewCopy:
             block.write(rest, 4 * _LIGHTS_END)
         if len(table) > 1:
             self.light_table.write_all(np.concatenate(table, dtype=np.float32))
-        self.light_flags = lit.flags | flags
+        self.lit, self.shadows, self.light_flags = lit, shadows, lit.flags | flags
 
 
 def _are_alike(first: ShadowRecords | None, second: ShadowRecords | None) -> bool:
@@ -162,11 +166,11 @@ class Instances:
         frame = shot.frame
         is_new = copy.frame() is not frame or copy.dressed_at not in (None, (self.atlas.version, Texture._updates))
         if is_new or scopes != copy.scopes:
-            copy.scopes, copy.extras_from, copy.lit = scopes, None, None
+            copy.frame, copy.scopes, copy.extras_from, copy.lit = _no_frame, scopes, None, None
             with frame.turning:
                 self._upload(frame, copy, new_tiles)
-            copy.frame = weakref.ref(frame)
             copy.pose_starts = None if frame.graph.poses is None else self._upload_poses(frame, copy)
+            copy.frame = weakref.ref(frame)
         flags, items = copy.shape_flags, {_ENTITY} if shot.channel == "entity" else set()
         if is_shadowed and (frame.graph.has_billboards or frame.graph.lods.held):
             flags, items = flags | {"UNLIKE_CASTERS"}, {_LEEWAY}
@@ -187,7 +191,7 @@ class Instances:
         texels = None if styling is None else styling.texels
         if copy.extras_from is not None and copy.extras_from[0] is texels and copy.extras_from[1] >= items:
             return
-        drawn, copy.extras_from = frame.queues.drawn, (texels, items)
+        drawn, copy.extras_from = frame.queues.drawn, None
         extras = np.zeros((drawn + (0 if texels is None else len(texels)), 4), np.float32)
         if copy.pose_starts is not None:
             extras[:drawn, _POSE] = copy.pose_starts
@@ -198,6 +202,7 @@ class Instances:
         if _ENTITY in items:
             extras[:drawn, _ENTITY] = frame.queues.entities[:drawn]
         copy.extras.write_all(extras)
+        copy.extras_from = (texels, items)
 
     def _upload(self, frame: Frame, copy: ViewCopy, new_tiles: int) -> None:
         graph, listed = frame.graph, frame.queues

@@ -71,6 +71,8 @@ class Painter:
         self, draws: Array, flags: Flags, time: float, state: PassState | None = None, values: bytes = b""
     ) -> None:
         """A technique's pass has a `state`, and the `values` of `e3_pass`."""
+        if not len(draws):
+            return
         device, uploads, materials = self._device, self._uploads, self._graph.materials
         known, version = self._tables.get((flags, state)), (materials.pipelines.version, device.programs.era)
         if known is None or known.version != version:

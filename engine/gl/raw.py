@@ -92,6 +92,7 @@ _SET_IN_DRAWING = {"glBlendFuncSeparate", "glDepthFunc", "glDepthMask", "glFront
 # Only cdecl functions take arguments that were not declared. 64-bit Windows has no other convention.
 _FUNCTION, _ENUM_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_ubyte), ctypes.CFUNCTYPE(ctypes.c_uint)
 _RETURN_ENUMS = ("glCheckFramebufferStatus", "glGetError")
+_UNOWNED = nullcontext()
 _Calls = list[tuple[Callable[..., object], tuple[Any, ...]]]
 
 
@@ -114,6 +115,10 @@ class RawGL:
         self._entering: _Calls = []
         self._leaving: _Calls = []
         self._leaving_stencil: _Calls = []
+        self._settings = [
+            (getattr(self, name), leading, [*queries.items()], initial and leading + initial, name in _SET_IN_DRAWING)
+            for name, leading, queries, initial in _SETTINGS
+        ]
 
     def __getattr__(self, name: str) -> Any:
         function: Any = (_ENUM_FUNCTION if name in _RETURN_ENUMS else _FUNCTION)(self.address(name))
@@ -167,7 +172,7 @@ class RawGL:
         owner = self._ownership if self._ownership is not None and self._ownership.holds() else None
         self._is_owned, self._units, self.framebuffer = owner is not None, {}, 0
         entering, leaving = (self._entering, self._leaving) if owner else self._changes(only_needed=True)
-        with owner.exercised() if owner else nullcontext():
+        with owner.exercised() if owner else _UNOWNED:
             filling_unit = self._ctx.default_texture_unit
             try:
                 _make(entering)
@@ -200,16 +205,15 @@ class RawGL:
             entering.append((self.glLineWidth, (ctypes.c_float(1),)))
             leaving.append((self.glLineWidth, (line_width,)))
         get, found = self.glGetIntegerv, self._integers
-        for setter, leading, queries, initial in _SETTINGS:
-            values = []
-            for query, count in queries.items():
+        for setter, leading, queries, initial, is_set_in_drawing in self._settings:
+            values = leading
+            for query, count in queries:
                 get(query, found)
-                values += found[:count]
-            differs = tuple(values) != initial
-            if initial is not None and (differs or not only_needed):
-                entering.append((getattr(self, setter), (*leading, *initial)))
-            if differs or setter in _SET_IN_DRAWING:
-                leaving.append((getattr(self, setter), (*leading, *values)))
+                values += (found[0],) if count == 1 else tuple(found[:count])
+            if initial is not None and (values != initial or not only_needed):
+                entering.append((setter, initial))
+            if values != initial or is_set_in_drawing:
+                leaving.append((setter, values))
         switches = (self.glDisable, self.glEnable)
         for (capability, wanted), on in zip(_SWITCHES.items(), map(self.glIsEnabled, _SWITCHES), strict=True):
             if on != wanted or not only_needed:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
-from itertools import chain
 from typing import Generic, TypeVar
 
 from esper3d.engine.recent import TURNS_KEPT
@@ -34,10 +33,11 @@ class Ring(Generic[Item]):
     def __init__(self, frames: FrameCounter, make: Callable[[], Item], release: Callable[[Item], object]) -> None:
         self._frames, self._make, self._release = frames, make, release
         self.current, self._read_in = make(), -1
-        self._spares = deque[tuple[Item, int]]()  # each with the frame that last read it, oldest first
+        # Spares, each with the frame that last read it, oldest first: those that are free, and those of one frame.
+        self._free, self._spent = deque[tuple[Item, int]](), list[tuple[Item, int]]()
 
     def __iter__(self) -> Iterator[Item]:
-        return chain([self.current], (item for item, _ in self._spares))
+        return iter([self.current, *(item for item, _ in (*self._free, *self._spent))])
 
     def for_reading(self) -> Item:
         self._read_in = self._frames.number
@@ -45,21 +45,22 @@ class Ring(Generic[Item]):
 
     def for_writing(self) -> Item:
         """One that this frame has not read. It becomes the current one."""
-        frame, spares = self._frames.number, self._spares
-        while spares and spares[0][1] < frame - TURNS_KEPT:
-            self._release(spares.popleft()[0])
+        # An item leaves one place before it enters another, so that an interrupt cannot leave it in both.
+        frame, free = self._frames.number, self._free
+        if self._spent and self._spent[0][1] != frame:
+            spent, self._spent = self._spent, []
+            free += spent
+        while free and free[0][1] < frame - TURNS_KEPT:
+            self._release(free.popleft()[0])
         if self._read_in == frame:
-            # The newest that is free, so that any beyond the need grow old.
-            free = next((index for index in reversed(range(len(spares))) if spares[index][1] < frame), None)
-            following = self._make() if free is None else spares[free][0]
-            if free is not None:
-                del spares[free]
-            spares.append((self.current, frame))
-            self.current, self._read_in = following, -1
+            following = free.pop()[0] if free else self._make()  # the newest, so that any beyond the need grow old
+            former, self.current, self._read_in = self.current, following, -1
+            self._spent.append((former, frame))
         return self.current
 
     def discard(self) -> None:
         items = list(self)
-        self._spares.clear()
+        self._free.clear()
+        self._spent.clear()
         for item in items:
             self._release(item)

@@ -1,6 +1,7 @@
 """Drawing shadow maps, each only when something in it has changed."""
 
 from collections.abc import Callable, Hashable
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from esper3d.engine.gl.instances import ShadowRecords, projections
 from esper3d.engine.gl.programs import SHADOWS_UNIT
 from esper3d.engine.gl.shadow_atlas import ShadowAtlas, Tile
 from esper3d.engine.gl.uploads import Uploads
-from esper3d.engine.lens import planes_around
+from esper3d.engine.lens import Lens, planes_around
 from esper3d.engine.lighting import Caster
 from esper3d.engine.recent import Recent
 from esper3d.engine.techniques import contents
@@ -26,6 +27,14 @@ _NEAR_PLANE = 4  # of `planes_around`
 _SQUARE_FROM_CLIP = np.array([(0.5, 0, 0, 0.5), (0, 0.5, 0, 0.5), (0, 0, 0.5, 0.5), (0, 0, 0, 1)])
 # Draws a shot, after the call that it is given has bound and cleared the target.
 Paint = Callable[[Shot, Styling | None, Callable[[], None]], None]
+
+
+@lru_cache(256)
+def _square_from_view(lens: Lens) -> Array:
+    matrix: Array = _SQUARE_FROM_CLIP @ projections(lens)[0][0].T
+    if not lens.orthographic:
+        matrix[2] = (0, 0, -1 / lens.far, 0)
+    return matrix
 
 
 class ShadowMaps:
@@ -60,13 +69,12 @@ class ShadowMaps:
         return np.concatenate(texels), tuple(starts)
 
     def _record(self, tile: Tile, view: Map, eye: Array) -> Array:
-        view_from_scene = np.eye(4)
+        view_from_scene, record, side = np.zeros((4, 4)), np.empty((5, 4)), self._atlas.side
         view_from_scene[:3, :3], view_from_scene[:3, 3] = view.pose[:3], view.pose[:3] @ (eye - view.pose[3])
-        place = (*np.array([tile.x, tile.y, tile.side]) / self._atlas.side, view.lens.metres(1, tile.side))
-        square_from_view = _SQUARE_FROM_CLIP @ projections(view.lens)[0][0].T
-        if not view.lens.orthographic:
-            square_from_view[2] = (0, 0, -1 / view.lens.far, 0)
-        return np.vstack([square_from_view @ view_from_scene, place])
+        view_from_scene[3, 3] = 1
+        record[:4] = _square_from_view(view.lens) @ view_from_scene
+        record[4] = (tile.x / side, tile.y / side, tile.side / side, view.lens.metres(1, tile.side))
+        return record
 
     def _refresh(self, tile: Tile, view: Map, caster: Caster, main: Shot, paint: Paint) -> None:
         framing, uploads, lens = self._framing, self._uploads, view.lens
@@ -89,7 +97,9 @@ class ShadowMaps:
         frame = framing.cull(view.pose, lens, main.frame.layers, bounds, lambda rows: rows != caster.row)
         framing.queue(frame, "shadows", lens.metres(1, tile.side), NO_ROWS, eye)
         framing.graph.level_memories.pop("shadows", None)  # or one map would pass its levels on to the next
-        shot = Shot("shadows", frame, (tile.side, tile.side), "shadow", main.look, 0, frame.pose, depth=main.depth + 1)
+        # Maps share their GPU buffers by size, or each of a lamp's would grow to hold what the sun sees.
+        key = ("shadows", (frame.queues.drawn // self._device.records_a_row).bit_length())
+        shot = Shot(key, frame, (tile.side, tile.side), "shadow", main.look, 0, frame.pose, depth=main.depth + 1)
         styling = styling_of(self._registry, shot, self._targets) if self._registry.held else None
         content, lasts = contents.of_casters(frame, styling, uploads.shape_versions, uploads.material_versions)
         if not contents.are_equal(tile.content, content := [*aim, *content]):

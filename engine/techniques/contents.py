@@ -13,6 +13,7 @@ from esper3d.engine.kernels.queues import COUNT, FIRST, LEVEL, LEVEL_MATERIAL, P
 from esper3d.engine.techniques.styling import Styling
 
 Versions = Mapping[int, int]  # by slot
+_SHORT = 200
 
 
 class Same:
@@ -34,8 +35,14 @@ def are_equal(first: list[Any], second: list[Any]) -> bool:
     )
 
 
+def _distinct(slots: Array) -> list[int]:
+    """In order. numpy's fixed cost outweighs a short list's."""
+    found: list[int] = sorted(set(slots.tolist())) if len(slots) < _SHORT else np.unique(slots).tolist()
+    return found
+
+
 def _versions(slots: Array, versions: Versions) -> list[int]:
-    return [versions.get(slot, 0) for slot in np.unique(slots).tolist()]
+    return [versions.get(slot, 0) for slot in _distinct(slots)]
 
 
 def of_casters(frame: Frame, styling: Styling | None, shapes: Versions, materials: Versions) -> tuple[list[Any], bool]:
@@ -53,12 +60,12 @@ def of_casters(frame: Frame, styling: Styling | None, shapes: Versions, material
     if styling is not None and styling.flags:
         content += [styling.starts[order], styling.texels]
     pipelines = graph.materials.pipelines.keys
-    cut_out = [slot for slot in np.unique(draws[:, PIPELINE]).tolist() if not pipelines[slot].is_solid]
+    cut_out = [slot for slot in _distinct(draws[:, PIPELINE]) if not pipelines[slot].is_solid]
     if cut_out:
         is_cut_out = np.isin(draws[:, PIPELINE], cut_out)
         slots = nodes["material"] * np.repeat(is_cut_out, draws[:, COUNT])[order]
         content += [slots, _versions(np.append(slots, draws[is_cut_out, LEVEL_MATERIAL]), materials)]
-        maps = [texture for slot in np.unique(draws[is_cut_out, TEXTURES]) for texture, _ in _maps(graph, slot)]
+        maps = [texture for slot in _distinct(draws[is_cut_out, TEXTURES]) for texture, _ in _maps(graph, slot)]
         content.append([Same(texture._pixels) for texture in maps])
         is_live = any(isinstance(each, RenderTexture) for each in maps)
         if is_live or any("e3_time" in pipelines[slot].code.mentions for slot in cut_out):

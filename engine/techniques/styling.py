@@ -61,12 +61,11 @@ class Styling:
         # The instances that fade in are left to the ordinary pass.
         order = np.argsort(plan_of[: listed.ends[2]], kind="stable")
         parts = defaultdict[Use, list[Array]](list)
-        for plan, part in zip(
-            plans, np.split(order, np.searchsorted(plan_of[order], range(1, len(plans)))), strict=True
-        ):
+        starts = np.searchsorted(plan_of[order], np.arange(len(plans) + 1)).tolist()
+        for plan, number in plans.items():
             for use in plan:
-                parts[use].append(part)
-        members = {use: np.sort(np.concatenate(each)) for use, each in parts.items()}
+                parts[use].append(order[starts[number] : starts[number + 1]])
+        members = {use: np.sort(np.concatenate(each)) if len(each) > 1 else each[0] for use, each in parts.items()}
         techniques = {use: registry.technique(use) for use in members}
         # A user's technique may answer differently at any time.
         self.lasts = all(type(each).__module__.startswith(protocol.__package__) for each in techniques.values())
