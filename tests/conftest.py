@@ -19,10 +19,10 @@ def _warmed_up():
 
 
 @pytest.fixture(autouse=True)
-def _nothing_compiles(_warmed_up):
-    """A kernel that compiles here was called with types that its annotations do not declare."""
+def compiled_kernels(_warmed_up):
+    """No test may compile a kernel: one that does was called with types that its annotations do not declare."""
     with kernel_compiles() as compiled:
-        yield
+        yield compiled
     assert not compiled
 
 

@@ -1,13 +1,34 @@
 """What Python calls: a numba dispatcher that gets its code from the cache or the compile pool."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numpy as np
 from numba.core.registry import CPUDispatcher
 
 from esper3d.engine.jit.jobs import Job
 from esper3d.engine.jit.machine_code import KERNEL_OPTIONS, MachineCode, load
 from esper3d.engine.jit.signatures import Signature, accepts, count_variants, signatures_of
+
+
+def _call_with_contiguous_copies(entry: Callable[..., Any], *arguments: Any) -> Any:
+    """numpy chooses the layout of a result by its inputs' shapes, so now and then an array is not in C order."""
+    copies = []
+
+    def contiguous(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(contiguous, value))
+        if isinstance(value, np.ndarray) and not value.flags.c_contiguous:
+            copies.append((value, value.copy()))
+            return copies[-1][1]
+        return value
+
+    result = entry(*contiguous(arguments))
+    for original, copy in copies:
+        if original.tobytes() != copy.tobytes():
+            original[...] = copy
+    return result
 
 
 class Kernel(CPUDispatcher):  # type: ignore[misc]
@@ -38,5 +59,7 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
                 if self._entered.setdefault(tuple(given), given) is given:
                     self._insert([kind._code for kind in given], entry, False)
                 return entry
+            if all(accepts(*pair, any_layout=True) for pair in zip(declared, given, strict=True)):
+                return partial(_call_with_contiguous_copies, self.entry(variant))
         # Types that were not declared are a fault of ours, which the tests look for. numba still gives a right result.
         return super()._compile_for_args(*arguments)

@@ -55,17 +55,17 @@ def signatures_of(function: Callable[..., Any]) -> list[Signature]:
     return [tuple(map(_numba_type, variant)) for variant in _variants(function)]
 
 
-def accepts(declared: Any, given: Any) -> bool:
+def accepts(declared: Any, given: Any, any_layout: bool = False) -> bool:
     """Whether code for one type can be handed a value of the other. numba's wrapper converts numbers by itself."""
     if isinstance(declared, types.Array):
         same_items = isinstance(given, types.Array) and (given.dtype, given.ndim) == (declared.dtype, declared.ndim)
-        return same_items and declared.layout in ("A", given.layout)
+        return same_items and (any_layout or declared.layout in ("A", given.layout))
     if isinstance(declared, types.BaseTuple):
         return (
             isinstance(given, types.BaseTuple)
             and getattr(given, "instance_class", None) is getattr(declared, "instance_class", None)
             and len(given) == len(declared)
-            and all(map(accepts, declared.types, given.types))
+            and all(accepts(*pair, any_layout) for pair in zip(declared.types, given.types, strict=True))
         )
     if isinstance(declared, types.Float):
         return isinstance(given, types.Float | types.Integer)

@@ -3,11 +3,14 @@
 from pathlib import Path
 from typing import Any
 
+from PyInstaller.lib.modulegraph.modulegraph import NamespacePackage
+
 import esper3d.engine
 
 
 def pre_safe_import_module(api: Any) -> None:
     clone = Path(esper3d.engine.__file__).parents[1]
     if (clone / "pyproject.toml").is_file():
-        api.add_runtime_package("esper3d")
-        api.append_package_path(str(clone))
+        package = NamespacePackage("esper3d")
+        package.filename, package.packagepath = "-", [str(clone)]
+        api.module_graph.add_module(package)
