@@ -6,6 +6,7 @@ import numpy as np
 
 from esper3d.components.checks import Array
 from esper3d.engine.kernels import bvh, bvh_build, bvh_upkeep
+from esper3d.engine.kernels.compiler import CATALOG
 from esper3d.engine.kernels.layout import (
     ANCHOR,
     BRANCH,
@@ -66,7 +67,9 @@ class SpatialIndex:
             self._rebuild(rows, volume, row_count, members + arriving)
             self._wait_for_rebuild = _UPDATES_BETWEEN_REBUILDS
             return
-        if not self._scrambled and (first_torn < torn_end or self.counts.item(FIRST_WORN)):
+        # A tree that is not mended is slower but still right, so a first run does not stop for that kernel.
+        is_worn = not self._scrambled and (first_torn < torn_end or self.counts.item(FIRST_WORN))
+        if is_worn and not CATALOG.is_on_its_way(bvh_upkeep.evict):
             bvh_upkeep.evict(self.table.columns, rows, first_torn, torn_end, 128 + min(changed, 256) + changed // 256)
         while not bvh.insert_arrivals(self.table.columns, rows, volume):
             self.table.reserve(self.table.capacity + 1)

@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import itertools
-import os
 import signal
 import sys
 import threading
@@ -221,7 +220,7 @@ def assert_twins_agree(calm, disturbed):
 
 
 @pytest.mark.parametrize("kind", [Game, FullGame])
-@pytest.mark.parametrize("seed", range(int(os.environ.get("ESPER3D_SEEDS", 4))))
+@pytest.mark.parametrize("seed", range(4))
 def test_ctrl_c_at_a_seeded_step_changes_nothing(kind, seed):
     calm, disturbed, random, stops = kind("calm", seed), kind("disturbed", seed), np.random.default_rng(seed), 0
     for _ in range(40):
@@ -302,7 +301,8 @@ def test_an_edit_that_is_interrupted_shows_as_the_components_say(name):
         boxes = [np.array(scene.bounds(entity)).tolist() for entity in sorted(view.visible.tolist())]
         return view.opaque.tolist(), view.translucent.tolist(), view.world.tolist(), boxes
 
-    assert (count := attempt(None)) > 1
+    count = attempt(None)
+    assert count > 1
     for step in range(1, count + 1):
         attempt(step)
 

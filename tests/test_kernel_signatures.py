@@ -126,7 +126,8 @@ def test_every_kernel_compiles_for_apple_silicon(monkeypatch, compiled_kernels):
         monkeypatch.setattr(codegen.JITCodeLibrary, "_optimize_final_module", intercept)
         with pytest.raises(Lowered) as lowered:
             machine_code.compile_function(function, signatures_of(function)[job.variant])
-        assert "llvm.x86" not in (source := lowered.value.args[0]), job
+        (source,) = lowered.value.args
+        assert "llvm.x86" not in source, job
         module = llvm.parse_assembly(source)
         module.triple, module.data_layout = triple, str(machine.target_data)
         module.verify()

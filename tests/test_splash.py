@@ -25,7 +25,7 @@ class SlowCompiler:
         self.codes, self.allowed = {job: cache.read(job) for job in jobs}, threading.Semaphore(0)
         read, listed = cache.read, cache.listed() - set(map(cache.file_name, jobs))
         mock.patch.object(cache, "read", lambda job: None if job in jobs else read(job)).start()
-        mock.patch.object(cache, "listed", lambda: listed).start()
+        mock.patch.object(cache, "listed", return_value=listed).start()
         mock.patch.object(Worker, "run", self.run).start()
 
     def run(self, job, low_priority):

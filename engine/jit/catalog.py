@@ -54,6 +54,10 @@ class Catalog:
         """Return when any picture's kernels are compiled. Nothing is reported if they already are."""
         self._await(self._absent(self.groups[0]), report)
 
+    def is_on_its_way(self, kernel: Any) -> bool:
+        """Whether a call would wait for a worker. Work that can be put off need not."""
+        return not kernel.is_loaded(0) and self._pool.is_pending(kernel.jobs[0])
+
     def missing(self) -> list[Job]:
         """The jobs that are neither loaded nor whole in the cache."""
         return [job for job in self.jobs() if not job.kernel.is_loaded(job.variant) and self._find(job) is None]

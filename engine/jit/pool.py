@@ -74,6 +74,10 @@ class Pool:
     def has_workers(self) -> bool:
         return not self._is_closed and can_start_workers()
 
+    def is_pending(self, job: Job) -> bool:
+        """Whether a worker is compiling it, or will."""
+        return not self._is_closed and job not in self.done and (job in self._urgent or job in self._others)
+
     def hurry(self, jobs: Iterable[Job]) -> None:
         """Put jobs ahead of all others."""
         with self._changed:

@@ -23,10 +23,12 @@ from esper3d.engine.jit.machine_code import MachineCode
 
 _GREETING = b"\0esper3d\0"
 _LENGTH = struct.Struct("<I")
-# Never the user's script, which `multiprocessing` would run again. Collecting is a tenth of a compile's time.
+# Never the user's script, which `multiprocessing` would run again. Collecting is a tenth of a compile's time, and
+# numba would spend half a second on importing scipy, which no kernel uses.
 _START = """
 import gc, json, os, sys
 gc.disable()
+sys.modules["scipy"] = None
 low_priority, sys.path[:] = json.loads(sys.argv[1])
 if low_priority and hasattr(os, "nice"):
     os.nice(19)
