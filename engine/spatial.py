@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from esper3d.components.checks import Array
+from esper3d.components.interrupts import uninterrupted
 from esper3d.engine.kernels import bvh, bvh_build, bvh_upkeep
 from esper3d.engine.kernels.compiler import CATALOG
 from esper3d.engine.kernels.layout import (
@@ -67,15 +68,20 @@ class SpatialIndex:
             self._rebuild(rows, volume, row_count, members + arriving)
             self._wait_for_rebuild = _UPDATES_BETWEEN_REBUILDS
             return
-        # A tree that is not mended is slower but still right, so a first run does not stop for that kernel.
         is_worn = not self._scrambled and (first_torn < torn_end or self.counts.item(FIRST_WORN))
-        if is_worn and not CATALOG.is_on_its_way(bvh_upkeep.evict):
-            bvh_upkeep.evict(self.table.columns, rows, first_torn, torn_end, 128 + min(changed, 256) + changed // 256)
-        while not bvh.insert_arrivals(self.table.columns, rows, volume):
-            self.table.reserve(self.table.capacity + 1)
-        self.needs_repair = self._scrambled or bool(self.counts[FIRST_WORN])
+        # A tree that is not mended is slower but still right, so a first run does not stop for that kernel.
+        mends = is_worn and not CATALOG.is_on_its_way(bvh_upkeep.evict)
+        if mends or arriving:
+            with uninterrupted:
+                if mends:
+                    budget = 128 + min(changed, 256) + changed // 256
+                    bvh_upkeep.evict(self.table.columns, rows, first_torn, torn_end, budget)
+                while not bvh.insert_arrivals(self.table.columns, rows, volume):
+                    self.table.reserve(self.table.capacity + 1)
+        self.needs_repair = self._scrambled or self.counts.item(FIRST_WORN) != 0
 
     def _rebuild(self, rows: Rows, volume: Array, row_count: int, most_members: int) -> None:
-        self.table.reserve(most_members // (bvh_build.FILL - 1) + _FIRST_CAPACITY)
-        bvh_build.build(self.table.columns, rows, volume, row_count, np.empty((most_members, 4), np.float32))
-        self.needs_repair = self._scrambled = False
+        with uninterrupted:
+            self.table.reserve(most_members // (bvh_build.FILL - 1) + _FIRST_CAPACITY)
+            bvh_build.build(self.table.columns, rows, volume, row_count, np.empty((most_members, 4), np.float32))
+            self.needs_repair = self._scrambled = False

@@ -40,5 +40,6 @@ class Clock:
         now = perf_counter()
         if self.automatic:
             self.dt = 0.0 if self._last_tick is None else now - self._last_tick
-            self.time += self.dt
+            self._time += self.dt
+            self._on_change(self._time)
         self._last_tick = now

@@ -3,7 +3,6 @@
 import operator
 import threading
 from collections.abc import Callable
-from contextlib import nullcontext
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
 from weakref import WeakSet
@@ -48,7 +47,6 @@ from esper3d.systems.sync import Sync
 
 Size = tuple[int, int]
 _SPARE_FRAMES = 8
-_NOTHING_TO_HOLD = nullcontext()
 
 
 class OwnCull(Protocol):
@@ -150,8 +148,9 @@ class Steps:
 
     def sync(self) -> None:
         self.take_in()
-        for tracking in self.trackings:
-            tracking._catch_up()
+        if self.trackings:
+            for tracking in self.trackings:
+                tracking._catch_up()
         if self.react is not None:
             self.react()
         if self.mirror.errors:
@@ -160,7 +159,8 @@ class Steps:
 
     def transform(self) -> None:
         self.sync()
-        self.move()
+        if self.graph.moved or self.graph.worlds_are_stale:
+            self.move()
 
     def move(self) -> None:
         if self.graph.moved or self.graph.worlds_are_stale:
@@ -169,10 +169,12 @@ class Steps:
                 self.graph.update_worlds()
 
     def bounds(self, use_idle_time: bool = False) -> None:
-        self.transform()
-        if self.graph.bounds_are_stale or (use_idle_time and self.graph.index.needs_repair):
-            with uninterrupted:
-                self.graph.update_bounds()
+        self.sync()
+        graph = self.graph
+        if graph.moved or graph.worlds_are_stale:
+            self.move()
+        if graph.bounds_are_stale or (use_idle_time and graph.index.needs_repair):
+            graph.update_bounds()
 
     def cull(self, camera: int, size: Size) -> Frame:
         self.bounds()
@@ -192,17 +194,15 @@ class Steps:
         kept = self.frames.get((camera, size))
         if kept and kept[0] is settings:
             return kept[1]
-        # The frustum alone changes nothing that lasts.
-        with _NOTHING_TO_HOLD if self._is_frustum_alone(settings) else uninterrupted:
+        if self.mirror.rare[Proxy] or arrivals[Proxy] or self.baked or self._rooms or settings["occlusion"]:
+            with uninterrupted:  # these stages keep state between frames
+                frame = self._new_frame(camera, component, size)
+        else:
             frame = self._new_frame(camera, component, size)
         if len(self.frames) > _SPARE_FRAMES + 2 * len(cameras):
             self.frames.clear()
         self.frames[camera, size] = (settings, frame)
         return frame
-
-    def _is_frustum_alone(self, settings: dict[str, Any]) -> bool:
-        has_groups = self.mirror.rare[Proxy] or self.mirror.arrivals[Proxy]
-        return not (has_groups or self.baked or self._rooms or settings["occlusion"])
 
     def _new_frame(self, camera: int, component: Camera, size: Size) -> Frame:
         arrivals, settings = self.mirror.arrivals, component._values

@@ -307,6 +307,20 @@ def test_an_edit_that_is_interrupted_shows_as_the_components_say(name):
         attempt(step)
 
 
+def test_a_cell_that_is_written_in_part_still_drives_what_it_should(scene):
+    source, transform = Cell(0.0), Transform()
+    doubled = Cell.computed(lambda: 2 * source.value)
+    scene.drive(esper.create_entity(transform), Transform, position=Cell.computed(lambda: (doubled.value, 0, 0)))
+    for step in itertools.count(1):
+        esper.process()
+        assert transform.position[0] == 2 * source.value
+        with contextlib.suppress(KeyboardInterrupt), ctrl_c_at(step, only_exposed=True) as steps:
+            source.value = float(step)
+        if steps[0] < step:
+            break
+    assert step > 9
+
+
 def test_a_handler_runs_once_when_the_outermost_block_ends():
     calls = []
 

@@ -72,7 +72,11 @@ class Cell(Derived, Generic[T]):
     def _commit(self, key: None, value: T) -> None:
         if not are_same(self._result, value):
             self._result = value
-            self._change()
+            try:
+                self._change()
+            except BaseException:  # Ctrl-C, and some readers have still to hear
+                self._change()
+                raise
 
     def _compute(self) -> Any:
         assert self._function is not None

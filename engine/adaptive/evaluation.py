@@ -87,15 +87,27 @@ class Source:
             self._prune_at = 16 + 2 * len(self._readers)
 
     def _mark_readers(self) -> None:
-        pending: list[Source] = [self]
-        while pending:
-            source = pending.pop()
-            readers, source._readers = source._readers, None
-            for reference in readers or ():
-                if (reader := reference()) is not None and reader._state == _CLEAN:
-                    reader._state = _DOUBTED
-                    reader._on_doubt()
-                    pending.append(reader)
+        if self._readers is not None:
+            pending: list[Source] = [self]
+            try:
+                _mark_readers_of(pending)
+            except BaseException:  # Ctrl-C; a reader that is marked would stop a later walk short of its own readers
+                if isinstance(last := pending[-1], Derived) and last is not self:
+                    last._state = _DOUBTED
+                    last._on_doubt()
+                _mark_readers_of(pending)
+                raise
+
+
+def _mark_readers_of(sources: list[Source]) -> None:
+    """The list grows by each reader that is marked. A walk that was cut short can be run again."""
+    for source in sources:
+        for reference in source._readers or ():
+            if (reader := reference()) is not None and reader._state == _CLEAN:
+                sources.append(reader)
+                reader._state = _DOUBTED
+                reader._on_doubt()
+        source._readers = None
 
 
 class _TooDeep(BaseException):

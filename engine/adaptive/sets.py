@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, Generic, TypeVar
 
 from esper3d.components.checks import function
+from esper3d.components.interrupts import uninterrupted
 from esper3d.engine.adaptive import transactions
 from esper3d.engine.adaptive.cells import Cell, checked_cell
 from esper3d.engine.adaptive.evaluation import LOCK, Derived, Source
@@ -97,9 +98,10 @@ class CellSet(Derived, Generic[T]):
 
     def _commit(self, member: T, is_in: bool) -> None:
         if is_in != (member in self._members):
-            self._count(member, 1 if is_in else -1)
-            self._result = self._version
-            self._change()
+            with uninterrupted:
+                self._count(member, 1 if is_in else -1)
+                self._result = self._version
+                self._change()
 
     def _count(self, member: T, change: int) -> None:
         before = self._members.get(member, 0)

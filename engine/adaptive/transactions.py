@@ -27,7 +27,7 @@ def write(target: Input, key: Hashable, value: Any) -> None:
     if _thread.open:
         _thread.open[-1].setdefault(target, {})[key] = value
     else:
-        with LOCK, uninterrupted:
+        with LOCK:
             target._commit(key, value)
 
 
