@@ -16,6 +16,7 @@ from esper3d.engine.gl.programs import compiled
 from esper3d.engine.shading.assembly import assemble
 from esper3d.engine.shading.tree import ShadeTree
 from esper3d.engine.window import Window, _address
+from esper3d.systems.waiting import await_first_kernels
 from esper3d.tools.editor.document import Document
 from esper3d.tools.editor.shelf import Shelf
 from esper3d.tools.editor.widgets import theme
@@ -32,6 +33,7 @@ class Editor:
         with ExitStack() as endings:
             window = self._window = Window(size, "esper3d shade", vsync=True)
             endings.callback(window._destroy)
+            await_first_kernels(window)
             imgui.create_context()
             endings.callback(imgui.destroy_context)
             imgui.get_io().set_ini_filename(None)
