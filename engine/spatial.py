@@ -56,7 +56,9 @@ class SpatialIndex:
     def update(self, rows: Rows, volume: Array, row_count: int, changed: int) -> None:
         """Make the tree right, and spend an effort in proportion to the `changed` rows on making it good."""
         arriving, members = rows.arriving.item(0), self.counts.item(MEMBERS)
-        if arriving >= max(_FEWEST_TO_REBUILD, members // 2):
+        # On a first run, frames go on without the kernels that insert and evict, until those are compiled.
+        are_many = arriving >= max(_FEWEST_TO_REBUILD, members // 2)
+        if are_many or (arriving and CATALOG.would_wait_for(bvh.insert_arrivals)):
             self._rebuild(rows, volume, row_count, members + arriving)
             self._wait_for_rebuild = 0  # objects are often made in one place and then spread out
             return
@@ -69,8 +71,7 @@ class SpatialIndex:
             self._wait_for_rebuild = _UPDATES_BETWEEN_REBUILDS
             return
         is_worn = not self._scrambled and (first_torn < torn_end or self.counts.item(FIRST_WORN))
-        # A tree that is not mended is slower but still right, so a first run does not stop for that kernel.
-        mends = is_worn and not CATALOG.is_on_its_way(bvh_upkeep.evict)
+        mends = is_worn and not any(map(CATALOG.would_wait_for, (bvh_upkeep.evict, bvh.insert_arrivals)))
         if mends or arriving:
             with uninterrupted:
                 if mends:

@@ -6,7 +6,8 @@ import pytest
 
 from esper3d.assets import box
 from esper3d.components import Camera, Transform
-from esper3d.engine import graph
+from esper3d.engine import graph, spatial
+from esper3d.engine.kernels.compiler import CATALOG
 from tests.invariants import check_bvh
 from tests.reference import boxes_in_frustum, frustum_planes
 
@@ -119,3 +120,23 @@ def test_threads_give_the_same_matrices_and_boxes(scene, rng, monkeypatch):
         above = np.repeat(everything.world[:2000], 10, axis=0)
         expected = np.einsum("nij,nj->ni", above[:, :3, :3], offsets) + above[:, :3, 3]
         np.testing.assert_allclose(everything.world[2000:, :3, 3], expected)
+
+
+def test_views_are_right_while_the_kernels_that_insert_and_evict_are_not_compiled(scene, monkeypatch):
+    monkeypatch.setattr(CATALOG, "would_wait_for", lambda kernel: True)
+    for module, name in ((spatial.bvh, "insert_arrivals"), (spatial.bvh_upkeep, "evict")):
+        monkeypatch.setattr(module, name, None)
+    random, cube, places = np.random.default_rng(3), box(), {}
+    esper.create_entity(Camera())
+    for frame in range(120):
+        for _ in range(frame % 3):
+            transform = Transform((0, 0, 9))
+            places[esper.create_entity(transform, cube)] = transform
+        for entity in random.choice(list(places), min(len(places), 9)).tolist() if places else ():
+            places[entity].position = (*random.uniform(-9, 9, 2), random.choice([-99, 99]))
+        if frame % 7 == 6:
+            esper.delete_entity(entity := min(places))
+            del places[entity]
+        esper.process()
+        assert set(scene.view().visible.tolist()) == {key for key, each in places.items() if each.position[2] < 0}
+        check_bvh(scene)

@@ -54,9 +54,12 @@ class Catalog:
         """Return when any picture's kernels are compiled. Nothing is reported if they already are."""
         self._await(self._absent(self.groups[0]), report)
 
-    def is_on_its_way(self, kernel: Any) -> bool:
-        """Whether a call would wait for a worker. Work that can be put off need not."""
-        return not kernel.is_loaded(0) and self._pool.is_pending(kernel.jobs[0])
+    def would_wait_for(self, kernel: Any) -> bool:
+        """Whether a worker has still to compile it, which is then made urgent. It is for work that has another way."""
+        if kernel.is_loaded(0) or not self._pool.is_pending(kernel.jobs[0]):
+            return False
+        self._pool.hurry(kernel.jobs[:1])
+        return True
 
     def missing(self) -> list[Job]:
         """The jobs that are neither loaded nor whole in the cache."""

@@ -12,6 +12,7 @@ from numba import types
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
+from numba.core.targetconfig import ConfigStack
 from numba.core.typing.templates import AbstractTemplate, infer_global
 
 from esper3d.engine.jit.machine_code import OPTIONS
@@ -28,6 +29,7 @@ class _LinkedLibrary(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
+@functools.cache
 def _compile(function: Callable[..., Any], force_inline: bool, signature: Signature) -> Any:
     """numba's `CompileResult`, with its library as the key by which callers find it."""
     flags, context = compiler.Flags(), cpu_target.target_context
@@ -42,7 +44,11 @@ def _compile(function: Callable[..., Any], force_inline: bool, signature: Signat
 
 def register_helper(function: Callable[..., Any], force_inline: bool) -> None:
     """Let kernels call a function, with positional arguments. It stays a plain function for Python."""
-    compiled = functools.cache(functools.partial(_compile, function, force_inline))
+
+    def compiled(signature: Signature) -> Any:
+        # What an inlined helper calls is inlined too, as with numba's own.
+        caller = ConfigStack.top_or_none()
+        return _compile(function, force_inline or (caller is not None and caller.forceinline), signature)
 
     class Template(AbstractTemplate):  # type: ignore[misc]
         key = function

@@ -33,6 +33,6 @@ def inline(function: F) -> F:
 
 
 def routine(function: F) -> F:
-    """A larger function that kernels call."""
+    """A larger function that kernels call. It is inlined only into an `inline` function."""
     register_helper(function, force_inline=False)
     return function

@@ -7,12 +7,14 @@ the signature with the optional argument. A kernel that is not listed comes last
 
 GROUPS = (
     # Any picture.
-    """bvh.insert_arrivals transforms.update_worlds structure.apply_edits structure.inherit cull.cull sorting.sort_keys
+    """bvh_build.build transforms.update_worlds structure.apply_edits structure.inherit cull.cull sorting.sort_keys
     queues.make_keys frustum.aim queues.list_draws drawing.issue_draws bvh_upkeep.refit queues.fill_instances
     transforms.take_moved""",
     # Any game's first seconds.
-    """bvh_build.build bvh_upkeep.evict queues.find_ties transforms.write_locals structure.add_descendants
-    transforms.gather_worlds transforms.first_invalid""",
+    """queues.find_ties transforms.write_locals structure.add_descendants transforms.gather_worlds
+    transforms.first_invalid""",
+    # Until these are there, the BVH is rebuilt for each arrival, and is not mended.
+    "bvh.insert_arrivals bvh_upkeep.evict",
     "rays.cast mesh_tree_build.build rays.cast_at rays.list_along rays.mark_ways",
     "playing.play playing.freeze",
     "light_grid.bin_lights",
