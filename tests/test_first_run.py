@@ -149,6 +149,13 @@ while psutil.Process().children():
     assert [(folder / cache.file_name(job)).exists() for job in (FOR_ANY_PICTURE, FOR_LATER)] == [True, False]
 
 
+def test_workers_write_to_a_cache_folder_that_was_chosen_in_code(tmp_path):
+    folder = cache_without(tmp_path, FOR_ANY_PICTURE)
+    choice = f"import numba\nnumba.config.CACHE_DIR = {str(tmp_path)!a}\n"
+    assert run_python(choice + FIRST_VIEW) == "[1] []\n"
+    assert (folder / cache.file_name(FOR_ANY_PICTURE)).exists()
+
+
 def test_a_full_cache_starts_no_process():
     source = "import sys\nsys.addaudithook(lambda name, _: name == 'subprocess.Popen' and print('started'))\n"
     assert run_python(f"import numba\n{source}{FIRST_VIEW}") == "[1] []\n"

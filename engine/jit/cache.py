@@ -76,9 +76,15 @@ def file_name(job: Job) -> str:
     return hashlib.sha256(repr(tuple(job)).encode()).hexdigest()[:10]
 
 
+@functools.cache
+def chosen_root() -> str:
+    """numba's cache folder as it was at first, or "". A game may set it in code, and may change its own folder."""
+    return os.path.abspath(numba.config.CACHE_DIR) if numba.config.CACHE_DIR else ""
+
+
 def _roots() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR) / "esper3d"
+    if chosen_root():
+        yield Path(chosen_root()) / "esper3d"
     if not getattr(sys, "frozen", False):  # whose files may be unpacked anew for each run
         yield _ENGINE / "kernels" / "__pycache__"
     usual = os.path.expanduser("~/Library/Caches" if sys.platform == "darwin" else "~/.cache")

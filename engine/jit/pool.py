@@ -18,7 +18,7 @@ from numba.core import event
 from esper3d.engine.jit import cache
 from esper3d.engine.jit.jobs import Job
 from esper3d.engine.jit.machine_code import MachineCode
-from esper3d.engine.jit.worker import Worker, WorkerLostError, can_start_workers
+from esper3d.engine.jit.worker import Worker, can_start_workers
 from esper3d.engine.workers import CORES
 
 Report = Callable[[float], object]
@@ -162,7 +162,7 @@ class Pool:
             seat.worker.await_start()
             while (job := self._take(seat)) is not None:
                 self.done[job] = seat.worker.run(job, seat.in_background)
-        except WorkerLostError:
+        except Exception:  # mostly a WorkerLostError, but any other must not leave a job unanswered either
             # Whoever waits then compiles in this process, which also shows the error if a kernel has one.
             self._close()
         finally:

@@ -69,7 +69,7 @@ class Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+                env={**os.environ, "NUMBA_CACHE_DIR": cache.chosen_root(), "OPENBLAS_NUM_THREADS": "1"},
                 **apart,
             )
         except (OSError, ValueError, RuntimeError) as error:
