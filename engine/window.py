@@ -15,10 +15,9 @@ from esper3d.components.checks import flag
 from esper3d.engine.errors import DisplayError
 from esper3d.engine.gl.context import default_context_kept, egl_is_current, no_opengl
 from esper3d.engine.gl.device import Device
-from esper3d.engine.gl.raw import READ_FRAMEBUFFER
+from esper3d.engine.gl.raw import READ_FRAMEBUFFER, RGBA, UNSIGNED_BYTE
 
 _BUTTONS = ("left", "right", "middle")
-_RGBA, _UNSIGNED_BYTE = 0x1908, 0x1401
 
 
 def _address(handle: Any) -> int | None:
@@ -237,7 +236,7 @@ class Window:
         self._make_current()
         # moderngl's `read` selects a colour attachment, which is a GL error in a window.
         gl.glBindFramebuffer(READ_FRAMEBUFFER, 0)
-        gl.glReadPixels(0, 0, *size, _RGBA, _UNSIGNED_BYTE, pixels)
+        gl.glReadPixels(0, 0, *size, RGBA, UNSIGNED_BYTE, pixels)
         gl.glBindFramebuffer(READ_FRAMEBUFFER, self._ctx.fbo.glo)
         return Image.frombytes("RGB", size, pixels.raw, "raw", "RGBX", 0, -1)  # bottom row first
 

@@ -158,6 +158,7 @@ class Steps:
             raise combined(errors)
 
     def transform(self) -> None:
+        # Here and in `bounds`, the test of `move` is repeated to spare a frame several calls.
         self.sync()
         if self.graph.moved or self.graph.worlds_are_stale:
             self.move()

@@ -9,7 +9,7 @@ from esper3d.components.checks import Array
 from esper3d.engine.gl import raw
 
 _COLOR_ATTACHMENT, _DEPTH_ATTACHMENT, _DEPTH_STENCIL_ATTACHMENT = 0x8CE0, 0x8D00, 0x821A
-_NONE, _COMPLETE, _RGBA, _UNSIGNED_BYTE, _FLOAT = 0, 0x8CD5, 0x1908, 0x1401, 0x1406
+_NONE, _COMPLETE, _FLOAT = 0, 0x8CD5, 0x1406
 
 
 class Framebuffer:
@@ -41,8 +41,8 @@ class Framebuffer:
         pixels = np.empty((height, width, 4), np.uint8 if holds_bytes else np.float32)
         gl.bind_framebuffer(self.glo)
         gl.glPixelStorei(raw.PACK_ALIGNMENT, 1)
-        kind = _UNSIGNED_BYTE if holds_bytes else _FLOAT
-        gl.glReadPixels(0, 0, width, height, _RGBA, kind, c_void_p(pixels.ctypes.data))
+        kind = raw.UNSIGNED_BYTE if holds_bytes else _FLOAT
+        gl.glReadPixels(0, 0, width, height, raw.RGBA, kind, c_void_p(pixels.ctypes.data))
         return pixels
 
     def release(self) -> None:

@@ -10,7 +10,7 @@ from esper3d.components import Mesh, Texture
 from esper3d.components.checks import Array, read_only
 from esper3d.components.interrupts import uninterrupted
 from esper3d.components.vectors import CORNERS
-from esper3d.engine.graph import Graph
+from esper3d.engine.graph import Graph, Poses
 from esper3d.engine.kernels import mesh_tree_build
 from esper3d.engine.kernels.layout import WIDTH, Bvh
 from esper3d.engine.kernels.mesh_tree import CUBE, RECORD, STACK, MeshTree
@@ -86,13 +86,19 @@ class Trees:
     def of(cls, graph: Graph) -> "Trees":
         """Up to date with the graph's shapes."""
         trees = observer_of(graph, cls)
-        has_moved = trees._posed and graph.poses is not None and graph.poses.version != trees._poses_seen
-        if has_moved or trees._changed or len(trees.table) < graph.shapes.table.capacity:
-            with uninterrupted:
-                trees._catch_up()
+        trees._catch_up()
         return trees
 
     def _catch_up(self) -> None:
+        graph = self._graph
+        if self._changed or len(self.table) < graph.shapes.table.capacity:
+            with uninterrupted:
+                self._take_in_shapes()
+        if self._posed and graph.poses is not None and graph.poses.version != self._poses_seen:
+            with uninterrupted:
+                self._forget_old_poses(graph.poses)
+
+    def _take_in_shapes(self) -> None:
         graph, known = self._graph, len(self.table)
         if known < (capacity := graph.shapes.table.capacity):
             self.table = np.concatenate([self.table, np.zeros((capacity - known, 2), np.int64)])
@@ -100,12 +106,13 @@ class Trees:
         while self._changed:
             slot = self._changed.pop()
             self.finest[slot] = graph.lods.table.columns.levels["mesh"][slot, 0] if slot in graph.lods.held else slot
-        if self._posed and graph.poses is not None and graph.poses.version != self._poses_seen:
-            self._poses_seen, stamps = graph.poses.version, graph.poses.stamps(np.fromiter(self._posed, np.int64))
-            for (slot, (mesh, stamp)), now in zip(list(self._posed.items()), stamps.tolist(), strict=True):
-                if stamp != now:
-                    del self._posed[slot]
-                    self.forget(mesh)
+
+    def _forget_old_poses(self, poses: Poses) -> None:
+        self._poses_seen, stamps = poses.version, poses.stamps(np.fromiter(self._posed, np.int64))
+        for (slot, (mesh, stamp)), now in zip(list(self._posed.items()), stamps.tolist(), strict=True):
+            if stamp != now:
+                del self._posed[slot]
+                self.forget(mesh)
 
     def search(self, layers: int, ignored: Array) -> Search:
         rows, shapes = self._graph.table.columns, self._graph.shapes.table.columns
